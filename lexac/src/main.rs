@@ -1,0 +1,7 @@
+//! The Lexa compiler.
+
+mod ir;
+mod primitive;
+mod source;
+
+fn main() {}
