@@ -1,7 +1,23 @@
 //! The Lexa compiler.
 
+mod cli;
+mod diagnostic;
+mod frontend;
 mod ir;
+mod limits;
+mod loader;
 mod primitive;
+mod resolve;
 mod source;
+mod syntax;
 
-fn main() {}
+use std::process::ExitCode;
+use std::thread;
+
+fn main() -> ExitCode {
+    // Under `ulimit -v` the large stack may be refused; all but the deepest programs do without.
+    match thread::Builder::new().stack_size(limits::COMPILER_STACK).spawn(cli::main) {
+        Ok(compiler) => compiler.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(_) => cli::main(),
+    }
+}

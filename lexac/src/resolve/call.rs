@@ -1,0 +1,132 @@
+//! Calls of functions, of primitives and of C.
+
+use super::expression::INVALID;
+use super::scope::{Meaning, Shape};
+use super::{Resolver, node};
+use crate::diagnostic::{Diagnostic, Severity, counted, did_you_mean};
+use crate::ir::{ExprKind, Lambda};
+use crate::primitive::Primitive;
+use crate::source::Span;
+use crate::syntax::ast::{self, BracketArg, ExprKind as Syntax};
+
+fn primitive_named(name: &str) -> Option<Primitive> {
+    Primitive::ALL.iter().copied().find(|primitive| primitive.name() == name)
+}
+
+/// That `what` was given the wrong number of `noun`s. A warning says what happens instead.
+pub fn wrong_count(
+    severity: Severity,
+    span: Span,
+    (what, noun): (&str, &str),
+    expected: usize,
+    given: usize,
+) -> Diagnostic {
+    let message = format!("{what} takes {}, but is given {given}", counted(expected, noun));
+    let outcome = if given > expected {
+        format!("extra {noun}s are evaluated and ignored")
+    } else {
+        format!("missing {noun}s are 0")
+    };
+    Diagnostic::new(severity, span, message)
+        .maybe_hint((severity == Severity::Warning).then_some(outcome))
+}
+
+impl<'a> Resolver<'a, '_> {
+    /// The shape of the function that `expr` plainly is, and where that is declared.
+    fn declared_shape(&self, expr: &'a ast::Expr) -> Option<(Shape<'a>, Span)> {
+        match &expr.kind {
+            Syntax::Function(function) => Some((Shape::of(function), expr.span)),
+            Syntax::Name(name) => match self.scope.get(name) {
+                Some(binding) => match binding.meaning {
+                    Meaning::Function(shape) => Some((shape, binding.span)),
+                    _ => None,
+                },
+                None => {
+                    let (_, definition) = self.globals.functions.get(name, self.in_library)?;
+                    Some((Shape::of(&definition.function), definition.name.span))
+                }
+            },
+            _ => None,
+        }
+    }
+
+    pub(super) fn shape(&self, expr: &'a ast::Expr) -> Option<Shape<'a>> {
+        self.declared_shape(expr).map(|(shape, _)| shape)
+    }
+
+    pub(super) fn call(
+        &mut self,
+        callee: &'a ast::Expr,
+        args: &'a [ast::Expr],
+        span: Span,
+    ) -> ExprKind {
+        match (&callee.kind, args) {
+            (Syntax::Primitive(name), _) => return self.primitive_call(name, args, span),
+            (Syntax::Name(name), [continuation]) if name == "discard" && !self.is_defined(name) => {
+                return ExprKind::Discard(self.boxed(continuation));
+            }
+            _ => {}
+        }
+        if let (Syntax::Name(name), Some((shape, declared))) =
+            (&callee.kind, self.declared_shape(callee))
+            && shape.arity != args.len()
+        {
+            let what = (&*format!("`{name}`"), "argument");
+            let mismatch = wrong_count(self.leniency(), span, what, shape.arity, args.len());
+            self.diagnostics.push(mismatch.note(declared, "it is declared here"));
+        }
+        ExprKind::Call { callee: self.boxed(callee), args: self.exprs(args) }
+    }
+
+    fn is_defined(&self, name: &str) -> bool {
+        self.scope.get(name).is_some()
+            || self.globals.functions.get(name, self.in_library).is_some()
+    }
+
+    pub(super) fn brackets(
+        &mut self,
+        target: &'a ast::Expr,
+        args: &'a [BracketArg],
+        span: Span,
+    ) -> ExprKind {
+        let block = self.boxed(target);
+        if let [BracketArg::Expr(index)] = args {
+            return ExprKind::Load { block, index: self.boxed(index) };
+        }
+        self.diagnostics.push(Diagnostic::error(span, "an index is one expression"));
+        INVALID
+    }
+
+    fn primitive_call(&mut self, name: &str, args: &'a [ast::Expr], span: Span) -> ExprKind {
+        match (primitive_named(name), args) {
+            (None, _) => ExprKind::CCall { name: name.to_owned(), args: self.exprs(args) },
+            (Some(Primitive::BoxFloat), [number]) => self.box_float(number).kind,
+            (Some(primitive), _) if primitive.arity() == args.len() => {
+                ExprKind::Primitive(primitive, self.exprs(args))
+            }
+            (Some(primitive), _) => {
+                let what = (&*format!("`~{name}`"), "argument");
+                let error = wrong_count(Severity::Error, span, what, primitive.arity(), args.len());
+                self.diagnostics.push(error);
+                self.exprs(args);
+                INVALID
+            }
+        }
+    }
+
+    /// `~name` without a call is `fun(a, b) { ~name(a, b) }`.
+    pub(super) fn primitive_value(&mut self, name: &str, span: Span) -> ExprKind {
+        let Some(primitive) = primitive_named(name) else {
+            let message =
+                format!("`~{name}` is not a primitive, and a C function can only be called");
+            let hint = did_you_mean(name, Primitive::ALL.iter().map(|primitive| primitive.name()))
+                .unwrap_or_else(|| format!("wrap it: `fun(x) {{ ~{name}(x) }}`"));
+            self.diagnostics.push(Diagnostic::error(span, message).hint(hint));
+            return INVALID;
+        };
+        let params: Vec<_> = (0..primitive.arity()).map(|_| self.new_local("argument")).collect();
+        let args = params.iter().map(|&param| node(ExprKind::Local(param), span)).collect();
+        let body = node(ExprKind::Primitive(primitive, args), Span { end: span.start, ..span });
+        ExprKind::Lambda(Lambda { params, body: Box::new(body) })
+    }
+}

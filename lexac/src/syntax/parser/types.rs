@@ -1,0 +1,91 @@
+//! Types, and the parameters that go with them.
+
+use super::{Parsed, Parser};
+use crate::syntax::ast::{Applied, BracketParam, Name, Type, TypeKind};
+use crate::syntax::lexer::Kind;
+
+impl Parser<'_> {
+    /// (":" type)?
+    pub(super) fn annotation(&mut self) -> Parsed<Option<Type>> {
+        if self.eat(Kind::Colon) { self.type_().map(Some) } else { Ok(None) }
+    }
+
+    /// type = captures? shape
+    pub(super) fn type_(&mut self) -> Parsed<Type> {
+        self.nested(|parser| {
+            let start = parser.span();
+            let captures = if parser.is(Kind::LeftBrace) { Some(parser.captures()?) } else { None };
+            Ok(Type { captures, kind: parser.shape()?, span: parser.since(start) })
+        })
+    }
+
+    /// captures = "{" name*, "}"
+    pub(super) fn captures(&mut self) -> Parsed<Vec<Name>> {
+        self.list(Kind::LeftBrace, Kind::RightBrace, Self::name)
+    }
+
+    /// shape = name type_args | effect_type | bracket_params "(" type*, ")" "->" type
+    ///       | "cont" "(" type ")" "->" type
+    fn shape(&mut self) -> Parsed<TypeKind> {
+        match self.peek(0) {
+            Kind::Name if self.is_word(0, "cont") && self.peek(1) == Kind::LeftParen => {
+                self.at += 2;
+                let argument = Box::new(self.type_()?);
+                self.expect_in(Kind::RightParen, "cont(int) -> int")?;
+                self.expect_in(Kind::Arrow, "cont(int) -> int")?;
+                Ok(TypeKind::Continuation { argument, answer: Box::new(self.type_()?) })
+            }
+            Kind::Name => {
+                Ok(TypeKind::Named(Applied { name: self.name()?, args: self.angled(Self::type_)? }))
+            }
+            Kind::CapitalName => Ok(TypeKind::Handler(self.effect_type()?)),
+            Kind::LeftParen | Kind::LeftBracket => {
+                let brackets = self.bracket_params()?;
+                let params = self.parenthesized(Self::type_)?;
+                self.expect_in(Kind::Arrow, "(int, int) -> int")?;
+                Ok(TypeKind::Function { brackets, params, result: Box::new(self.type_()?) })
+            }
+            _ => Err(self.expected("a type")),
+        }
+    }
+
+    /// effect_type = Name type_args
+    /// type_args = ("<" type ("," type)* ">")?
+    pub(super) fn effect_type(&mut self) -> Parsed<Applied> {
+        Ok(Applied { name: self.capital_name()?, args: self.angled(Self::type_)? })
+    }
+
+    /// type_params = ("<" name ("," name)* ">")?
+    pub(super) fn type_params(&mut self) -> Parsed<Vec<Name>> {
+        self.angled(Self::name)
+    }
+
+    /// bracket_params = ("[" (name (":" effect_type)?)*, "]")?
+    pub(super) fn bracket_params(&mut self) -> Parsed<Vec<BracketParam>> {
+        if !self.is(Kind::LeftBracket) {
+            return Ok(Vec::new());
+        }
+        self.list(Kind::LeftBracket, Kind::RightBracket, |parser| {
+            let name = parser.name()?;
+            let effect = if parser.eat(Kind::Colon) { Some(parser.effect_type()?) } else { None };
+            Ok(BracketParam { name, effect })
+        })
+    }
+
+    fn angled<T>(&mut self, item: fn(&mut Self) -> Parsed<T>) -> Parsed<Vec<T>> {
+        let mut items = Vec::new();
+        if self.eat(Kind::Less) {
+            while items.is_empty() || self.eat(Kind::Comma) {
+                items.push(item(self)?);
+            }
+            if self.is(Kind::GreaterEqual) {
+                // `list<int>= …`: the `=` belongs to what follows.
+                self.tokens[self.at].kind = Kind::Equals;
+                self.tokens[self.at].span.start += 1;
+            } else {
+                self.expect(Kind::Greater)?;
+            }
+        }
+        Ok(items)
+    }
+}
