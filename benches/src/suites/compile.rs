@@ -1,0 +1,73 @@
+use std::fs;
+
+use anyhow::Result;
+
+use super::{Bench, Suite};
+use crate::cases;
+use crate::table::{Table, comparison};
+use crate::timing::{Side, race};
+use crate::toolchain::source;
+
+pub const SUITE: Suite = Suite {
+    name: "compile",
+    title: "Compile time: `lexac run` beside clang on the floor, and lexac alone on long programs",
+    columns: &["first", "second", "ratio", "target"],
+    run,
+};
+
+const LINES_PER_FUNCTION: u64 = 10;
+
+/// A chain of functions, each with a handler, a closure and a match.
+fn long_program(lines: u64) -> String {
+    let last = lines / LINES_PER_FUNCTION;
+    let function = |index| {
+        let next = index + 1;
+        format!(
+            "def step{index}(x) {{
+  val scale = fun(y) {{ y * {index} + x }};
+  val found = handle {{ if x < 0 then None else Some(scale(raise source.ask(x))) }}
+  with source: Ask {{
+    hdl_1 ask(y, k) {{ if y == {index} then None else resume_final k (y + 1) }}
+  }};
+  match found with
+  | None -> {{ step{next}(x - 1) + 1 }}
+  | Some(y) -> {{ step{next}(y % 1000) - 1 }}
+}}
+"
+        )
+    };
+    let functions: String = (0..last).map(function).collect();
+    format!(
+        "effect Ask {{ dcl ask }}
+type option = None | Some of int
+{functions}def step{last}(x) {{ x }}
+def main() {{ ~printInt(step0(~readInt())) }}
+"
+    )
+}
+
+fn translation(bench: &Bench, lines: u64) -> Result<Side> {
+    let stem = bench.tools.product(&format!("lines{lines}"));
+    let file = stem.with_extension("lx");
+    fs::write(&file, long_program(bench.count(lines)))?;
+    Ok(bench.tools.lexac().arg(file).arg("-o").arg(stem.with_extension("c")))
+}
+
+fn run(bench: &Bench, table: &mut Table) -> Result<()> {
+    let tools = &bench.tools;
+    for name in ["fibonacci", "nim"] {
+        table.row(&format!("run_{name}/clang"), || {
+            let sample = cases::program(name)?.sample(true);
+            let file = source("programs").join(name);
+            let lexac = tools.lexac().arg("run").arg(tools.cc_flag());
+            let lexac = lexac.arg(file.with_extension("lx")).arg(sample.input);
+            let clang = tools.cc().arg(file.with_extension("c")).arg("-o").arg(tools.product(name));
+            Ok(comparison(race([&lexac.printing(sample.output), &clang], bench.rounds)?, 4.0))
+        });
+    }
+    table.row("lines_50000/5000", || {
+        let sides = [translation(bench, 50_000)?, translation(bench, 5000)?];
+        Ok(comparison(race(sides.each_ref(), bench.rounds)?, 12.0))
+    });
+    Ok(())
+}
