@@ -1,0 +1,102 @@
+/* The usual paths of the macros, inline. Each falls back on the function of its name. Private. */
+#ifndef TREK_HANDLER_H
+#define TREK_HANDLER_H
+
+#include "segment.h"
+
+typedef trek_word (*trek_plain_clause)(void *env, trek_word arg);
+typedef trek_word (*trek_capturing_clause)(void *env, trek_word arg, trek_cont k);
+
+/* A thread's own stack is never copied, so a handler there is just its frame's address, and the
+ * compiler can see through a raise to it. */
+TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_clause *clauses,
+                                         size_t count) {
+    unsigned kinds = 0;
+    for (size_t operation = 0; operation < count; operation++)
+        kinds |= 1U << (clauses[operation].kind & 31);
+    if (kinds & ~(1U << TREK_KIND_TAIL | 1U << TREK_KIND_ABORT))
+        return trek_handle(body, env, clauses, count);
+
+    trek_thread *thread = trek_thread_get();
+    trek_segment *root = thread->root;
+    bool can_abort = kinds & 1U << TREK_KIND_ABORT;
+    if (thread->current != root || (can_abort && !root))
+        return trek_handle(body, env, clauses, count);
+
+    trek_frame frame = {clauses, env, count, {0}};
+    if (!can_abort) return body(env, (trek_handler)&frame);
+
+    uint32_t label_count = root->label_count;
+    trek_outcome outcome =
+        trek_switch_guard((uintptr_t)env, (uintptr_t)&frame, &frame.landing, (uintptr_t)body);
+    if (!outcome.code) return outcome.value;
+    root->label_count = label_count;
+    trek_word value = ((trek_plain_clause)outcome.code)(env, outcome.value);
+    uintptr_t tail = thread->tail;
+    if (TREK_LIKELY(!tail)) return value;
+    thread->tail = 0;
+    return trek_jump_resume_any(tail, value);
+}
+
+/* Aborts to a handler on the current segment, which has no clean-up. */
+TREK_INLINE __attribute__((__noreturn__)) void trek_inline_abort(trek_segment *segment,
+                                                                 const trek_frame *frame,
+                                                                 trek_clause clause,
+                                                                 trek_word arg) {
+    uintptr_t landing = frame->landing.offset ? (uintptr_t)&frame->landing : 0;
+    trek_jump_unwind(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg, landing);
+}
+
+TREK_INLINE trek_word trek_inline_raise(trek_handler handler, uintptr_t operation, trek_word arg) {
+    uintptr_t address = (uintptr_t)handler;
+    trek_segment *segment = NULL;
+    if (address & TREK_LABEL_TAG) {
+        segment = trek_thread_get()->current;
+        if (TREK_UNLIKELY(!segment)) return trek_raise(handler, operation, arg);
+        if (segment->label == address) address = segment->base;
+        else if (!trek_label_find(segment, address, &address))
+            return trek_raise(handler, operation, arg);
+    }
+    const trek_frame *frame = (const trek_frame *)address;
+    if (TREK_UNLIKELY(operation >= frame->count)) return trek_raise(handler, operation, arg);
+    trek_clause clause = frame->clauses[operation];
+    if (clause.kind == TREK_KIND_TAIL) return ((trek_plain_clause)clause.function)(frame->env, arg);
+    if (!segment) {
+        trek_thread *thread = trek_thread_get();
+        segment = thread->current;
+        if (!segment || segment != thread->root) return trek_raise(handler, operation, arg);
+    }
+    if (clause.kind == TREK_KIND_ABORT) {
+        if (TREK_UNLIKELY(segment->cleanup)) return trek_raise(handler, operation, arg);
+        trek_inline_abort(segment, frame, clause, arg);
+    }
+    segment->kind = (uint8_t)clause.kind;
+    return trek_jump_capture(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg,
+                             segment->ticket);
+}
+
+/* Uses `k` up and returns its segment, unless that takes a copy, an error or starting the thread. */
+TREK_INLINE trek_segment *trek_cont_take(trek_cont k, bool is_final) {
+    trek_segment *segment = trek_ticket_segment((uintptr_t)k);
+    if (TREK_UNLIKELY(!segment || segment->ticket != (uintptr_t)k || !trek_thread_get()->current))
+        return NULL;
+    if (!is_final && segment->kind != TREK_KIND_ONESHOT) return NULL;
+    segment->ticket = (uintptr_t)k + TREK_TICKET_STEP;
+    return segment;
+}
+
+TREK_INLINE trek_word trek_inline_resume(trek_cont k, trek_word value, bool is_final) {
+    trek_segment *segment = trek_cont_take(k, is_final);
+    if (segment) return trek_jump_resume(segment, value);
+    return trek_jump_resume_any(trek_cont_prepare(k, is_final), value);
+}
+
+/* The switch that ran the clause resumes once the clause has returned. */
+TREK_INLINE trek_word trek_inline_resume_tail(trek_cont k, trek_word value, bool is_final) {
+    trek_segment *segment = trek_cont_take(k, is_final);
+    uintptr_t target = segment ? (uintptr_t)segment : trek_cont_prepare(k, is_final);
+    trek_thread_get()->tail = target;
+    return value;
+}
+
+#endif

@@ -1,0 +1,141 @@
+/* The way into each switch. stacktrek/src/arch/x86_64.rs describes the other side. Private. */
+#ifndef TREK_X86_64_H
+#define TREK_X86_64_H
+
+#if !defined(__x86_64__) || !defined(__linux__) || defined(__ILP32__)
+#error "stacktrek runs on x86-64 Linux only"
+#endif
+
+#include "generated.h"
+
+#define TREK_INLINE static inline __attribute__((__always_inline__, __unused__))
+
+/* clang accepts these names on any target, which covers functions with a target attribute. */
+#if defined(__AVX512F__) || defined(__clang__)
+#define TREK_AVX512_CLOBBERS_                                                                      \
+    , "xmm16", "xmm17", "xmm18", "xmm19", "xmm20", "xmm21", "xmm22", "xmm23", "xmm24", "xmm25",    \
+        "xmm26", "xmm27", "xmm28", "xmm29", "xmm30", "xmm31", "k0", "k1", "k2", "k3", "k4", "k5",  \
+        "k6", "k7"
+#else
+#define TREK_AVX512_CLOBBERS_
+#endif
+
+/* With the operands, every register but rsp, rbp and rbx. */
+#define TREK_CLOBBERS_                                                                             \
+    "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "xmm0", "xmm1", "xmm2", "xmm3", "xmm4",  \
+        "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10", "xmm11", "xmm12", "xmm13", "xmm14",       \
+        "xmm15", "st", "st(1)", "st(2)", "st(3)", "st(4)", "st(5)", "st(6)", "st(7)", "cc",        \
+        "memory" TREK_AVX512_CLOBBERS_
+
+/* Through the GOT, because a lazy PLT entry would write over the red zone. */
+#define TREK_JUMP_(name) "lea 1f(%%rip), %%r8\n\tjmp *" name "@GOTPCREL(%%rip)\n1:"
+
+#define TREK_SWITCH_(name, target, function, env, value, extra)                                    \
+    __asm__ __volatile__(TREK_JUMP_(name)                                                          \
+                         : "+a"(target), "+c"(function), "+D"(env), "+S"(value), "+d"(extra)       \
+                         :                                                                         \
+                         : TREK_CLOBBERS_)
+
+#define TREK_CALLING_SWITCH_(name, target, function, first, second)                                \
+    __asm__ __volatile__(TREK_JUMP_(name)                                                          \
+                         : "+a"(target), "+c"(function), "+D"(first), "+S"(second)                 \
+                         :                                                                         \
+                         : "rdx", TREK_CLOBBERS_)
+
+#define TREK_RESUMING_SWITCH_(name, target, value)                                                 \
+    __asm__ __volatile__(TREK_JUMP_(name)                                                          \
+                         : "+a"(target), "+S"(value)                                               \
+                         :                                                                         \
+                         : "rcx", "rdx", "rdi", TREK_CLOBBERS_)
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Runs body(first, second), until it returns or an abort comes down at the landing. */
+trek_outcome trek_switch_guard(uintptr_t first, uintptr_t second, trek_landing *landing,
+                               uintptr_t body);
+
+/* trek_jump_resume, in constant stack if a clause reaches it by tail calls alone. */
+trek_word trek_switch_resume_last(trek_segment *target, trek_word value);
+
+#ifdef __cplusplus
+}
+#endif
+
+/* The address of a thread-local variable. Volatile, so that it is not carried across a switch,
+ * perhaps to another thread. */
+#define TREK_THREAD_LOCAL(type, name)                                                              \
+    __extension__({                                                                                \
+        type *trek_local_;                                                                         \
+        __asm__ __volatile__("mov %%fs:0, %0\n\tadd " #name "@gottpoff(%%rip), %0"                 \
+                             : "=r"(trek_local_)                                                   \
+                             :                                                                     \
+                             : "cc");                                                              \
+        trek_local_;                                                                               \
+    })
+
+TREK_INLINE trek_thread *trek_thread_get(void) {
+    return TREK_THREAD_LOCAL(trek_thread, trek_this_thread);
+}
+
+TREK_INLINE trek_word trek_jump_enter(trek_segment *segment, uintptr_t body, uintptr_t first,
+                                      uintptr_t second) {
+    uintptr_t target = (uintptr_t)segment;
+    TREK_CALLING_SWITCH_("trek_switch_enter", target, body, first, second);
+    return (trek_word)target;
+}
+
+TREK_INLINE uintptr_t trek_jump_aside(uintptr_t (*function)(uintptr_t, uintptr_t), uintptr_t first,
+                                      uintptr_t second) {
+    uintptr_t result = 0;
+    TREK_CALLING_SWITCH_("trek_switch_aside", result, function, first, second);
+    return result;
+}
+
+TREK_INLINE trek_word trek_jump_capture(trek_segment *segment, uintptr_t clause, uintptr_t env,
+                                        trek_word value, uintptr_t k) {
+    uintptr_t target = (uintptr_t)segment;
+    TREK_SWITCH_("trek_switch_capture", target, clause, env, value, k);
+    return (trek_word)target;
+}
+
+TREK_INLINE __attribute__((__noreturn__)) void trek_jump_unwind(trek_segment *segment,
+                                                                uintptr_t clause, uintptr_t env,
+                                                                trek_word value,
+                                                                uintptr_t landing) {
+    __asm__ __volatile__(TREK_JUMP_("trek_switch_unwind")
+                         :
+                         : "a"(segment), "c"(clause), "D"(env), "S"(value), "d"(landing)
+                         : "r8", "memory");
+    __builtin_unreachable();
+}
+
+TREK_INLINE trek_word trek_jump_resume(trek_segment *segment, trek_word value) {
+    uintptr_t target = (uintptr_t)segment;
+    TREK_RESUMING_SWITCH_("trek_switch_resume", target, value);
+    return (trek_word)target;
+}
+
+/* `target` is from trek_cont_prepare. */
+TREK_INLINE trek_word trek_jump_resume_any(uintptr_t target, trek_word value) {
+    TREK_RESUMING_SWITCH_("trek_switch_resume_any", target, value);
+    return (trek_word)target;
+}
+
+/* For a continuation of TREK_KIND_BARE_VIRTUAL. */
+TREK_INLINE trek_word trek_jump_resume_copy(trek_segment *segment, trek_word value) {
+    uintptr_t target = (uintptr_t)segment;
+    TREK_RESUMING_SWITCH_("trek_switch_resume_copy", target, value);
+    return (trek_word)target;
+}
+
+/* The address of a local, worked out here and now: a compiler's frames may move at any call. */
+#define TREK_ADDRESS_NOW(local)                                                                    \
+    __extension__({                                                                                \
+        __typeof__(local) *trek_address_;                                                          \
+        __asm__ __volatile__("lea %1, %0" : "=r"(trek_address_), "+m"(local));                     \
+        trek_address_;                                                                             \
+    })
+
+#endif

@@ -1,0 +1,110 @@
+//! Where segment headers come from. Their addresses last, but the pages of an unused block go back
+//! to the system, and then read as segments that hold nothing.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ptr;
+
+use crate::label::new_name;
+use crate::linux::{self, PAGE_SIZE};
+use crate::segment::{Header, TICKET_SHIFT};
+use crate::{Error, Segment};
+
+const PER_BLOCK: usize = 64;
+const BLOCK_SIZE: usize = PER_BLOCK * size_of::<Header>();
+const _: () = assert!(BLOCK_SIZE.is_multiple_of(PAGE_SIZE));
+
+/// What must not start again when a header is reused.
+#[derive(Clone, Copy, Default)]
+struct Counters {
+    next_label: u64,
+    ticket: u64,
+    life: u32,
+}
+
+struct Block {
+    /// One bit a header.
+    taken: u64,
+    counters: Box<[Counters; PER_BLOCK]>,
+}
+
+pub struct Headers {
+    by_start: BTreeMap<usize, Block>,
+    with_room: BTreeSet<usize>,
+}
+
+impl Headers {
+    pub const fn new() -> Self {
+        Headers { by_start: BTreeMap::new(), with_room: BTreeSet::new() }
+    }
+
+    /// A segment with no stack, in no chain.
+    pub fn take(&mut self) -> Result<&'static Segment, Error> {
+        let start = match self.with_room.first() {
+            Some(&start) => start,
+            None => self.add_block()?,
+        };
+        let block = self.by_start.get_mut(&start).ok_or(Error::OutOfMemory)?;
+        let index = block.taken.trailing_ones() as usize;
+        let header: *mut Header =
+            ptr::with_exposed_provenance_mut(start + index * size_of::<Header>());
+        let counters = block.counters[index];
+        let next_label = match counters.next_label {
+            0 => new_name(header.cast()).ok_or(Error::OutOfMemory)?,
+            next_label => next_label,
+        };
+        block.taken |= 1 << index;
+        if block.taken == u64::MAX {
+            self.with_room.remove(&start);
+        }
+        // SAFETY: the header is in our block and was not taken. Zero is valid for every field but
+        // the vectors, which are written before anything refers to them.
+        let header = unsafe {
+            header.write_bytes(0, 1);
+            (&raw mut (*header).variables).write(Default::default());
+            (&raw mut (*header).sharing).write(Default::default());
+            &*header
+        };
+        header.life.set(counters.life);
+        let segment = &header.segment;
+        segment.next_label.set(next_label);
+        segment.ticket.set(counters.ticket | ptr::from_ref(segment).addr() as u64 >> TICKET_SHIFT);
+        segment.parent.set(Some(segment));
+        segment.shrink_labels();
+        Ok(segment)
+    }
+
+    fn add_block(&mut self) -> Result<usize, Error> {
+        let start =
+            linux::reserve(BLOCK_SIZE).ok_or_else(|| linux::mapping_error(Error::OutOfMemory))?;
+        let counters = Box::new([Counters::default(); PER_BLOCK]);
+        self.by_start.insert(start, Block { taken: 0, counters });
+        self.with_room.insert(start);
+        Ok(start)
+    }
+
+    /// # Safety
+    /// `segment` is from `take`, holds no label, and is not written again.
+    pub unsafe fn release(&mut self, segment: &'static Segment) {
+        let address = ptr::from_ref(segment).addr();
+        let Some((&start, block)) = self.by_start.range_mut(..=address).next_back() else {
+            return;
+        };
+        segment.clear_allocations();
+        segment.header().sharing.release_image();
+        segment.owner.set(0);
+        let index = (address - start) / size_of::<Header>();
+        block.counters[index] = Counters {
+            next_label: segment.next_label.get(),
+            ticket: segment.ticket.get(),
+            life: segment.header().life.get(),
+        };
+        block.taken &= !(1 << index);
+        let is_unused = block.taken == 0;
+        self.with_room.insert(start);
+        // The next header comes from the first block, so that one is worth keeping.
+        if is_unused && self.with_room.len() > 1 {
+            // SAFETY: no header of the block is taken.
+            unsafe { linux::decommit(start, BLOCK_SIZE) };
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! A software MMU: stacks that can be copied, and references that follow the copy.
+//!
+//! A [`Segment`] is one stack. Segments link to their parents to form a *chain*. A thread runs the
+//! innermost segment of the chain that ends at its root; any other chain is *suspended*. A
+//! [`Label`] names a place on a segment. Copies keep labels, and [`translate_address`] finds the
+//! innermost segment of a chain that holds one. This crate never switches stacks.
+//!
+//! This is the lower layer of `stacktrek`, and its interface is that crate's private business.
+//!
+//! # Invariants
+//! Each `unsafe` block and function names the ones that it relies on.
+//!
+//! - **Headers last.** A `Segment` is never unmapped, so a stale `&'static Segment` is readable.
+//!   A free one holds no label.
+//! - **One owner.** Only the thread that runs a chain, or uses up a suspended one, writes to its
+//!   segments. Any number of threads may copy a suspended chain at once.
+//! - **Live bytes.** Unless a segment is running, its frames are the bytes `sp..top`, and both
+//!   ends are 16-byte aligned. They are on its stack if it is resident, else in its image.
+//! - **Innermost is resident.** Of the running segments that share a stack, the innermost is on it.
+//! - **Late reuse.** A freed stack keeps its bytes until its thread next takes or frees one.
+
+#![doc(hidden)]
+
+mod cache;
+mod copy;
+mod error;
+mod headers;
+mod in_place;
+mod label;
+mod linux;
+mod pool;
+mod segment;
+mod stack;
+mod variable;
+mod zone;
+
+pub use cache::Cache;
+pub use copy::{Pointers, dup_resumption, relocate};
+pub use error::Error;
+pub use in_place::{copy_in_place, swap_back, swap_in};
+pub use label::{Entry, Label};
+pub use pool::live_stacks;
+pub use segment::{Link, Segment, hook};
+pub use stack::GUARD_SIZE;
+pub use variable::{name_variable, translate_variable};
+pub use zone::{Place, Search, relink, translate_address};

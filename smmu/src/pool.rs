@@ -1,0 +1,161 @@
+//! What all threads share, behind the one lock. A thread comes here only when its cache is empty
+//! or full.
+
+use std::cell::UnsafeCell;
+use std::ops::{Deref, DerefMut};
+use std::ptr;
+use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+
+use crate::headers::Headers;
+use crate::linux::KeepErrno;
+use crate::stack::Stacks;
+use crate::{Cache, Error, Segment};
+
+/// Stacks that keep their memory on the way from one thread's cache to another's.
+const MOST_WARM: usize = 512;
+
+pub struct Pool {
+    stacks: Stacks,
+    pub headers: Headers,
+    warm: Vec<&'static Segment>,
+    caches: Vec<(libc::pthread_t, *const Cache)>,
+    /// Cached by threads that a `fork` left behind.
+    orphaned: usize,
+}
+
+// SAFETY: the pool is the one owner of its segments, and reads only the atomics of a cache.
+unsafe impl Send for Pool {}
+
+static POOL: Mutex<Pool> = Mutex::new(Pool {
+    stacks: Stacks::new(),
+    headers: Headers::new(),
+    warm: Vec::new(),
+    caches: Vec::new(),
+    orphaned: 0,
+});
+
+pub struct Locked {
+    pool: MutexGuard<'static, Pool>,
+    _errno: KeepErrno,
+}
+
+pub fn lock() -> Locked {
+    let _errno = KeepErrno::new();
+    Locked { pool: POOL.lock().unwrap_or_else(PoisonError::into_inner), _errno }
+}
+
+impl Deref for Locked {
+    type Target = Pool;
+
+    fn deref(&self) -> &Pool {
+        &self.pool
+    }
+}
+
+impl DerefMut for Locked {
+    fn deref_mut(&mut self) -> &mut Pool {
+        &mut self.pool
+    }
+}
+
+/// Stacks that are in use on any thread. Cached ones do not count.
+pub fn live_stacks() -> usize {
+    let pool = lock();
+    // SAFETY: a cache stays where it is until it leaves the list.
+    let cached: usize = pool.caches.iter().map(|&(_, cache)| unsafe { (*cache).len() }).sum();
+    pool.stacks.taken().saturating_sub(cached + pool.warm.len() + pool.orphaned)
+}
+
+impl Pool {
+    pub fn take_warm(&mut self, size: usize) -> Option<&'static Segment> {
+        let index = self.warm.iter().rposition(|segment| segment.size.get() == size)?;
+        Some(self.warm.swap_remove(index))
+    }
+
+    pub fn take_new(&mut self, size: usize) -> Result<&'static Segment, Error> {
+        let segment = self.headers.take()?;
+        let stack = self.stacks.take(size).or_else(|_| {
+            self.release_warm();
+            self.stacks.take(size)
+        });
+        // SAFETY: nothing has seen the header.
+        let stack = stack.inspect_err(|_| unsafe { self.headers.release(segment) })?;
+        segment.set_stack(stack, stack.top());
+        Ok(segment)
+    }
+
+    /// # Safety
+    /// `segment` is free, and in no cache.
+    pub unsafe fn give(&mut self, segment: &'static Segment) {
+        if self.warm.len() < MOST_WARM {
+            self.warm.push(segment);
+        } else {
+            // SAFETY: as the caller promises.
+            unsafe { self.release(segment) };
+        }
+    }
+
+    /// # Safety
+    /// `segment` is free, and in no cache.
+    pub unsafe fn release(&mut self, segment: &'static Segment) {
+        // SAFETY: as the caller promises.
+        unsafe {
+            self.stacks.release(segment.stack());
+            self.headers.release(segment);
+        }
+    }
+
+    pub fn release_warm(&mut self) {
+        while let Some(segment) = self.warm.pop() {
+            // SAFETY: warm segments are free.
+            unsafe { self.release(segment) };
+        }
+    }
+
+    pub fn enrol(&mut self, cache: *const Cache) {
+        self.caches.push((this_thread(), cache));
+    }
+
+    pub fn withdraw(&mut self, cache: *const Cache) {
+        self.caches.retain(|&(_, enrolled)| !ptr::eq(enrolled, cache));
+    }
+}
+
+fn this_thread() -> libc::pthread_t {
+    // SAFETY: it has no precondition.
+    unsafe { libc::pthread_self() }
+}
+
+/// Holds the lock across `fork`, so that the child finds the pool whole.
+struct HeldForFork(UnsafeCell<Option<Locked>>);
+
+// SAFETY: only the thread that holds the pool's lock touches it.
+unsafe impl Sync for HeldForFork {}
+
+static HELD_FOR_FORK: HeldForFork = HeldForFork(UnsafeCell::new(None));
+
+pub fn prepare_for_forks() {
+    unsafe extern "C" fn before() {
+        let locked = lock();
+        // SAFETY: we hold the lock.
+        unsafe { *HELD_FOR_FORK.0.get() = Some(locked) };
+    }
+    unsafe extern "C" fn in_parent() {
+        // SAFETY: `before` took the lock.
+        drop(unsafe { (*HELD_FOR_FORK.0.get()).take() });
+    }
+    unsafe extern "C" fn in_child() {
+        // SAFETY: `before` took the lock.
+        let Some(mut locked) = (unsafe { (*HELD_FOR_FORK.0.get()).take() }) else { return };
+        let Pool { caches, orphaned, .. } = &mut *locked;
+        for (_, cache) in caches.extract_if(.., |&mut (thread, _)| thread != this_thread()) {
+            // SAFETY: the child has a copy of the lost thread's memory, and has not yet reused it.
+            *orphaned += unsafe { (*cache).len() };
+        }
+    }
+    static REGISTERED: Once = Once::new();
+    // SAFETY: libc calls the three in pairs, on the forking thread.
+    REGISTERED.call_once(|| unsafe {
+        libc::pthread_atfork(Some(before), Some(in_parent), Some(in_child));
+    });
+}

@@ -1,0 +1,156 @@
+//! Translation: from a label to its place in the innermost copy on a chain.
+//!
+//! A label whose maker was never copied translates to itself. Any other is found by walking the
+//! chain outward. A *zone* is a segment's table of the segments that long walks from it, or through
+//! it, have found. Capturing and resuming do not touch zones, so they take constant time. Instead
+//! a walk marks the links that it crossed, and moving one of those empties every zone.
+
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::segment::hook;
+use crate::{Label, Segment};
+
+/// A walk this short costs less than the zone that would save it.
+const SHORT_WALK: usize = 8;
+/// Labels that have ended stay in a zone, so it starts again at this size.
+const MOST_ENTRIES: usize = 1 << 16;
+
+/// Zones from an earlier epoch are empty.
+static EPOCH: AtomicU64 = AtomicU64::new(0);
+
+#[derive(Clone, Copy)]
+#[repr(C)]
+pub struct Place {
+    pub segment: &'static Segment,
+    pub address: usize,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Search {
+    /// The caller knows that the label is on the chain, if it is anywhere.
+    Trusting,
+    /// The result is on the chain, and not beyond a fork.
+    Strict,
+}
+
+#[derive(Default)]
+pub(crate) struct Zone {
+    epoch: u64,
+    latest: Option<(Label, &'static Segment)>,
+    holders: HashMap<Label, &'static Segment, BuildHasherDefault<LabelHasher>>,
+}
+
+/// Labels are not chosen by an adversary, so one multiplication is enough.
+#[derive(Default)]
+struct LabelHasher(u64);
+
+impl Hasher for LabelHasher {
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|&byte| self.write_u64(byte.into()));
+    }
+
+    fn write_u64(&mut self, word: u64) {
+        let product = u128::from(self.0 ^ word) * 0x9e37_79b9_7f4a_7c15;
+        self.0 = product as u64 ^ (product >> 64) as u64;
+    }
+
+    fn finish(&self) -> u64 {
+        self.0
+    }
+}
+
+/// The place that `label` names, for code that runs on `from`.
+#[inline]
+pub fn translate_address(from: &'static Segment, label: Label, search: Search) -> Option<Place> {
+    translate(from, label, search, |segment| segment.find_label(label))
+}
+
+#[inline]
+pub(crate) fn translate(
+    from: &'static Segment,
+    label: Label,
+    search: Search,
+    find: impl Fn(&Segment) -> Option<usize> + Copy,
+) -> Option<Place> {
+    let place_on = move |segment| Some(Place { segment, address: find(segment)? });
+    if search == Search::Trusting
+        && let Some(maker) = label.maker()
+        && maker.copied.load(Relaxed) == 0
+        && let Some(place) = place_on(maker)
+    {
+        return Some(place);
+    }
+    let (mut segment, mut distance) = (from, 0);
+    let place = loop {
+        let place = place_on(segment).or_else(|| place_on(recall(segment, label)?));
+        if let Some(place) = place {
+            break place;
+        }
+        if segment.has(hook::FORK) {
+            return None;
+        }
+        segment = segment.parent.get()?;
+        distance += 1;
+    };
+    if distance > SHORT_WALK {
+        remember(from, distance, label, place.segment);
+    }
+    place.segment.is_resident().then_some(place)
+}
+
+#[inline]
+fn recall(segment: &Segment, label: Label) -> Option<&'static Segment> {
+    if !segment.has(hook::ALLOCATED) {
+        return None;
+    }
+    let mut zone = segment.header().zone.borrow_mut();
+    let zone = zone.as_mut().filter(|zone| zone.epoch == EPOCH.load(Relaxed))?;
+    if zone.latest.is_none_or(|(latest, _)| latest != label) {
+        zone.latest = Some((label, zone.holders.get(&label)?));
+    }
+    zone.latest.map(|(_, holder)| holder)
+}
+
+/// Watches the links of a walk, and records its result at doubling distances along it, for the
+/// segments that will take the place of `from`.
+#[cold]
+fn remember(from: &'static Segment, length: usize, label: Label, holder: &'static Segment) {
+    let epoch = EPOCH.load(Relaxed);
+    for (distance, segment) in from.outward().take(length).enumerate() {
+        let header = segment.header();
+        header.watched_parent.set(segment.parent.get());
+        header.watched_life.set(segment.parent.get().map_or(0, life));
+        segment.mark(hook::WATCHED);
+        if distance == 0 || distance.is_power_of_two() {
+            segment.mark(hook::ALLOCATED);
+            let mut zone = header.zone.borrow_mut();
+            let zone = zone.get_or_insert_default();
+            if zone.epoch != epoch || zone.holders.len() == MOST_ENTRIES {
+                zone.epoch = epoch;
+                zone.holders.clear();
+            }
+            zone.latest = Some((label, holder));
+            zone.holders.insert(label, holder);
+        }
+    }
+}
+
+fn life(segment: &Segment) -> u32 {
+    segment.header().life.get()
+}
+
+/// Puts the suspended chain that `outermost` ends under `parent`.
+#[inline]
+pub fn relink(outermost: &Segment, parent: &'static Segment) {
+    outermost.parent.set(Some(parent));
+    let header = outermost.header();
+    if outermost.has(hook::WATCHED)
+        && !(header.watched_parent.is(parent) && header.watched_life.get() == life(parent))
+    {
+        outermost.unmark(hook::WATCHED);
+        header.life.set(header.life.get().wrapping_add(1));
+        EPOCH.fetch_add(1, Relaxed);
+    }
+}

@@ -1,0 +1,217 @@
+//! The switches, for the System V x86-64 ABI.
+//!
+//! A switch is entered by `jmp` from an inline `asm` that clobbers every register but `rsp`, `rbp`
+//! and `rbx`, and is left by `jmp`. So the compiler saves only what is live, and the return
+//! predictor stays balanced. `include/stacktrek/x86_64.h` is the other side of this contract.
+//!
+//! ```text
+//!     in    rax  target segment     rdi  env      rdx  continuation, or landing
+//!           r8   where to go on     rsi  value    rcx  function
+//!     out   rax  value
+//! ```
+//!
+//! A stopped segment has a *context* at its `sp`, and every segment has a *link* below its `base`.
+//! Each is a frame record, so a frame-pointer walk goes from a body to its resumer; the CFI
+//! follows the same pointers.
+//!
+//! ```text
+//!     parent                              child
+//!     | frames    |                       | handler's frame |  <- base
+//!     | red zone  |                       | ip in `enter`   |
+//!     | padding   |              +------- | link            |
+//!     | ip        |              |        | body's frames   |
+//!     | rbp       |  <-----------+
+//!     | rbx       |  <- sp, a multiple of 16
+//! ```
+//!
+//! `rsp` is a real stack at every instruction, as signals arrive anywhere.
+
+use std::arch::{asm, global_asm};
+use std::mem::offset_of;
+
+use smmu::{Cache, Entry, Segment, hook};
+
+use crate::thread::Thread;
+use crate::transfer::{Next, Reason, Transfer, transfer};
+
+const RED_ZONE: usize = 128;
+pub const CONTEXT_SIZE: usize = 160;
+/// A context starts with this many bytes of saved registers.
+pub const CONTEXT_REGISTERS: usize = 16;
+const _: () = assert!(CONTEXT_SIZE == CONTEXT_REGISTERS + 16 + RED_ZONE);
+const LINK_SIZE: usize = 16;
+/// Where in a context its frame record is.
+const RECORD: usize = 8;
+
+// Freeing clears these four fields with one store.
+const _: () = assert!(offset_of!(Segment, kind) == offset_of!(Segment, label_count) + 7);
+// The slow path pushes a `Transfer` field by field, and an entry is copied as one vector.
+const _: () = assert!(size_of::<Transfer>() == 48 && size_of::<Entry>() == 16);
+
+global_asm!(
+    include_str!("x86_64.s"),
+    RED_ZONE = const RED_ZONE,
+    CONTEXT_SIZE = const CONTEXT_SIZE,
+    LINK_SIZE = const LINK_SIZE,
+    RECORD = const RECORD,
+    THREAD_SIZE = const size_of::<Thread>(),
+    CURRENT = const offset_of!(Thread, current),
+    TAIL = const offset_of!(Thread, tail),
+    FENCES = const offset_of!(Thread, fences),
+    ROOT = const offset_of!(Thread, root),
+    HAS_WIDE_VECTORS = const offset_of!(Thread, has_wide_vectors),
+    FREE = const offset_of!(Thread, cache) + offset_of!(Cache, free),
+    ROOM = const offset_of!(Thread, cache) + offset_of!(Cache, room),
+    CACHED_SIZE = const offset_of!(Thread, cache) + offset_of!(Cache, size),
+    SP = const offset_of!(Segment, sp),
+    PARENT = const offset_of!(Segment, parent),
+    LEAF = const offset_of!(Segment, leaf),
+    LABEL = const offset_of!(Segment, label),
+    BASE = const offset_of!(Segment, base),
+    LABEL_COUNT = const offset_of!(Segment, label_count),
+    HOOKS = const offset_of!(Segment, hooks),
+    COPIED = const offset_of!(Segment, copied),
+    TOP = const offset_of!(Segment, top),
+    SIZE = const offset_of!(Segment, size),
+    NEXT_FREE = const offset_of!(Segment, next_free),
+    CLEANUP = const offset_of!(Segment, cleanup),
+    LABELS = const offset_of!(Segment, labels),
+    LABEL_CAPACITY = const offset_of!(Segment, label_capacity),
+    CAPTURE_HOOKS = const hook::DISPLACING | hook::TRACED,
+    RESUME_HOOKS = const hook::WATCHED | hook::SHARED | hook::SWAPPED | hook::TRACED,
+    FOR_CAPTURE = const Reason::Capture as usize,
+    FOR_RESUME = const Reason::Resume as usize,
+    FOR_RESUME_COPY = const Reason::ResumeCopy as usize,
+    FOR_RESUME_IN_PLACE = const Reason::ResumeInPlace as usize,
+    FOR_UNWIND = const Reason::Unwind as usize,
+    FOR_DISCARD = const Reason::Discard as usize,
+    NEXT_CLAUSE = const Next::Clause as usize,
+    transfer = sym transfer,
+    personality = sym crate::fatal::refuse_unwinding,
+);
+
+/// Where an abort comes down: how far below itself the guard's frame is. Copies can keep that.
+#[repr(C)]
+#[derive(Default)]
+pub struct Landing {
+    pub offset: usize,
+}
+
+/// How a guarded body ended.
+#[repr(C)]
+pub struct Outcome {
+    pub value: isize,
+    /// 0 if it returned.
+    pub code: usize,
+}
+
+unsafe extern "C" {
+    /// Runs `body(first, second)`, until it returns or a switch comes down at `landing`.
+    fn trek_switch_guard(
+        first: usize,
+        second: usize,
+        landing: *mut Landing,
+        body: usize,
+    ) -> Outcome;
+    /// A context that ends a backtrace.
+    safe static trek_switch_last_context: [usize; CONTEXT_SIZE / 8];
+}
+
+/// # Safety
+/// `body` is a C function of at most two words, and `landing` outlives the call.
+#[inline]
+pub unsafe fn guard(landing: *mut Landing, body: usize, first: usize, second: usize) -> Outcome {
+    // SAFETY: as the caller promises.
+    unsafe { trek_switch_guard(first, second, landing, body) }
+}
+
+macro_rules! switches {
+    ($($(#[$doc:meta])* $name:ident = $symbol:literal($($arg:ident: $type:ty = $register:tt),*);)*) => {$(
+        $(#[$doc])*
+        ///
+        /// # Safety
+        /// The thread has started, and the arguments are as `x86_64.s` says for this switch.
+        #[inline(always)]
+        pub unsafe fn $name(target: usize, $($arg: $type),*) -> isize {
+            let value;
+            // SAFETY: as the caller promises; every register that a switch may change is named.
+            unsafe {
+                asm!(
+                    "lea r8, [rip + 2f]",
+                    concat!("jmp qword ptr [rip + ", $symbol, "@GOTPCREL]"),
+                    "2:",
+                    inlateout("rax") target => value,
+                    $(in($register) $arg,)*
+                    out("r8") _, out("r12") _, out("r13") _, out("r14") _, out("r15") _,
+                    clobber_abi("C"),
+                );
+            }
+            value
+        }
+    )*};
+}
+
+switches! {
+    /// Runs `body(first, second)` on a new segment.
+    enter = "trek_switch_enter"(body: usize = "rcx", first: usize = "rdi", second: usize = "rsi");
+    /// Suspends the chain out to `target`, and runs `clause(env, value, k)` in its place.
+    capture = "trek_switch_capture"(
+        clause: usize = "rcx", env: usize = "rdi", value: isize = "rsi", k: u64 = "rdx"
+    );
+    /// Runs a suspended chain, or with `target`'s low bit set, an in-place copy of it.
+    resume = "trek_switch_resume_any"(value: isize = "rsi");
+    /// Ends the chain out to `target`. It does not come back.
+    unwind = "trek_switch_unwind"(
+        clause: usize = "rcx", env: usize = "rdi", value: isize = "rsi", landing: usize = "rdx"
+    );
+    /// Ends a suspended chain, running its clean-ups.
+    discard = "trek_switch_discard"();
+}
+
+/// Points the link of a stopped segment at its parent's context, or at the end of the backtrace if
+/// that context may have been swapped out.
+///
+/// # Safety
+/// The caller is the one owner of `segment`, which has been entered.
+#[inline]
+pub unsafe fn link_frames(segment: &Segment, parent: &Segment) {
+    let context = match segment.has(hook::DISPLACING) {
+        true => trek_switch_last_context.as_ptr().addr(),
+        false => parent.sp.get(),
+    };
+    // SAFETY: `enter` left the link there.
+    unsafe { segment.write_word(segment.base.get() - LINK_SIZE, context + RECORD) };
+}
+
+/// The `asm` is not pure, so the address is never carried across a switch.
+#[inline(always)]
+pub fn this_thread() -> &'static Thread {
+    let thread: *const Thread;
+    // SAFETY: the variable is a `Thread`, for which zeroes are valid, and it lasts as long as the
+    // thread; `Thread` is not `Sync`, so the reference stays there.
+    unsafe {
+        asm!(
+            "mov {0}, qword ptr fs:[0]",
+            "add {0}, qword ptr [rip + trek_this_thread@GOTTPOFF]",
+            out(reg) thread,
+            options(nostack, readonly),
+        );
+        &*thread
+    }
+}
+
+#[inline(always)]
+pub fn stack_pointer() -> usize {
+    let sp;
+    // SAFETY: it only reads a register.
+    unsafe { asm!("mov {}, rsp", out(reg) sp, options(nomem, nostack, preserves_flags)) };
+    sp
+}
+
+pub fn interrupted_sp(context: &libc::ucontext_t) -> usize {
+    context.uc_mcontext.gregs[libc::REG_RSP as usize] as usize
+}
+
+pub fn has_wide_vectors() -> bool {
+    is_x86_feature_detected!("avx2")
+}

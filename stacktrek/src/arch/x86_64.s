@@ -1,0 +1,509 @@
+# The body of the global_asm! in x86_64.rs, which describes the registers and the frames.
+# Throughout, r9 is the offset of this thread's Thread from fs.
+
+.pushsection .tbss.trek_this_thread, "awT", @nobits
+.globl trek_this_thread
+.type trek_this_thread, @tls_object
+.balign 64
+trek_this_thread:
+    .zero {THREAD_SIZE}
+.size trek_this_thread, {THREAD_SIZE}
+.popsection
+
+.pushsection .rodata.trek_switch_last_context, "a", @progbits
+.globl trek_switch_last_context
+.hidden trek_switch_last_context
+.balign 16
+trek_switch_last_context:
+    .zero {CONTEXT_SIZE}
+.popsection
+
+.macro trek_function name
+    .globl \name
+    .type \name, @function
+    .balign 32
+\name:
+    .cfi_startproc
+    .cfi_personality 0x1b, .Ltrek_personality
+.endm
+
+.macro trek_end name
+    .cfi_endproc
+    .size \name, . - \name
+.endm
+
+.macro trek_load_thread
+    mov r9, qword ptr [rip + trek_this_thread@GOTTPOFF]
+.endm
+
+# The unwinder's view on entry to a switch, and as it is left.
+.macro trek_cfi_jumped
+    .cfi_def_cfa rsp, 0
+    .cfi_register rip, r8
+    .cfi_same_value rbx
+    .cfi_same_value rbp
+.endm
+
+# Its view when rsp is at a context, on whichever stack.
+.macro trek_cfi_context
+    .cfi_def_cfa rsp, {CONTEXT_SIZE}
+    .cfi_offset rbx, -{CONTEXT_SIZE}
+    .cfi_offset rbp, -{CONTEXT_SIZE} + 8
+    .cfi_offset rip, -{CONTEXT_SIZE} + 16
+.endm
+
+# Saves a context on the current segment, which is left in r10. A leaf function may have left rsp
+# odd; then trek_switch_align evens it, and starts again at `again`.
+.macro trek_save again
+    test spl, 8
+    jnz \again\().odd
+    lea rsp, [rsp - {CONTEXT_SIZE}]
+    .cfi_def_cfa_offset {CONTEXT_SIZE}
+    mov [rsp], rbx
+    mov [rsp + 8], rbp
+    mov [rsp + 16], r8
+    trek_cfi_context
+    trek_load_thread
+    mov r10, fs:[r9 + {CURRENT}]
+    mov [r10 + {SP}], rsp
+.endm
+
+.macro trek_when_odd again
+    trek_cfi_jumped
+\again\().odd:
+    lea r10, [rip + \again]
+    jmp .Ltrek_align
+.endm
+
+# Goes on from the context at rsp.
+.macro trek_restore
+    mov rbx, [rsp]
+    mov rbp, [rsp + 8]
+    mov r8, [rsp + 16]
+    lea rsp, [rsp + {CONTEXT_SIZE}]
+    trek_cfi_jumped
+    jmp r8
+    trek_cfi_context
+.endm
+
+.macro trek_slow reason
+    mov r8d, \reason
+    jmp .Ltrek_slow
+.endm
+
+# Puts the current segment, rax, in the cache, and moves to its parent's context. Goes to `slow`
+# with nothing changed if that takes more than unlinking it.
+.macro trek_leave slow
+    cmp word ptr [rax + {HOOKS}], 0
+    jne \slow
+    mov r10, [rax + {SIZE}]
+    cmp r10, fs:[r9 + {CACHED_SIZE}]
+    jne \slow
+    mov r10, fs:[r9 + {ROOM}]
+    dec r10
+    js \slow
+    mov r11, [rax + {PARENT}]
+    mov fs:[r9 + {CURRENT}], r11
+    mov rsp, [r11 + {SP}]
+    trek_cfi_context
+    mov fs:[r9 + {ROOM}], r10
+    mov r10, fs:[r9 + {FREE}]
+    mov [rax + {NEXT_FREE}], r10
+    mov fs:[r9 + {FREE}], rax
+    mov qword ptr [rax + {LABEL}], 0
+    mov qword ptr [rax + {LABEL_COUNT}], 0
+.endm
+
+.pushsection .text.trek_switch, "ax", @progbits
+
+.Ltrek_personality:
+    jmp {personality}@PLT
+
+# Runs rcx(rdi, rsi) on the new segment rax, whose `base` is set, and frees it afterwards.
+#
+#     before   main <- A (running)
+#     after    main <- A <- rax (running)
+trek_function trek_switch_enter
+    # Tells gdb that the caller's frame need not lie above this one.
+    .cfi_signal_frame
+    trek_cfi_jumped
+.Ltrek_enter:
+    trek_save .Ltrek_enter
+    mov [rax + {PARENT}], r10
+    mov fs:[r9 + {CURRENT}], rax
+    mov r11, [rax + {BASE}]
+    lea rdx, [rsp + {RECORD}]
+    lea r8, [rip + .Ltrek_entered]
+    mov [r11 - {LINK_SIZE}], rdx
+    mov [r11 - {LINK_SIZE} + 8], r8
+    lea rsp, [r11 - {LINK_SIZE}]
+    # CFA = *rsp + (CONTEXT_SIZE - RECORD), the constant in two bytes of ULEB128.
+    .cfi_escape 0x0f, 6, 0x77, 0, 0x06, 0x23, ({CONTEXT_SIZE} - {RECORD}) | 0x80, ({CONTEXT_SIZE} - {RECORD}) >> 7
+    mov rbp, rsp
+    call rcx
+.Ltrek_entered:
+    mov rsi, rax
+    trek_load_thread
+    mov rax, fs:[r9 + {CURRENT}]
+    .cfi_remember_state
+    trek_leave .Ltrek_finish_slowly
+    mov rax, rsi
+    trek_restore
+    .cfi_restore_state
+.Ltrek_finish_slowly:
+    mov [rax + {SP}], rsp
+    xor ecx, ecx
+    xor edx, edx
+    trek_slow {FOR_UNWIND}
+    trek_when_odd .Ltrek_enter
+trek_end trek_switch_enter
+
+# Suspends the segments from rax up to the running one, and runs the clause rcx(rdi, rsi, rdx)
+# below the context of rax's parent. The clause's value is that context's.
+#
+#     before   main <- A <- rax <- B (running)
+#     after    main <- A (running)        k: rax <- B
+#
+# Constant time: the links inside k stay as they are.
+trek_function trek_switch_capture
+    trek_cfi_jumped
+.Ltrek_capture:
+    trek_save .Ltrek_capture
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
+    jnz .Ltrek_capture_slowly
+    mov r11, [rax + {PARENT}]
+    cmp rax, r10
+    jne .Ltrek_capture_several
+.Ltrek_detach:
+    mov [rax + {LEAF}], r10
+    mov qword ptr [rax + {PARENT}], 0
+    mov fs:[r9 + {CURRENT}], r11
+    mov rsp, [r11 + {SP}]
+.Ltrek_clause:
+    lea rbp, [rsp + {RECORD}]
+    call rcx
+.Ltrek_clause_returned:
+    trek_load_thread
+    mov rcx, fs:[r9 + {TAIL}]
+    test rcx, rcx
+    jnz .Ltrek_resume_tail
+    trek_restore
+.Ltrek_resume_tail:
+    # The clause's frames are gone, so the context that waits for it waits for this instead.
+    mov qword ptr fs:[r9 + {TAIL}], 0
+    mov rsi, rax
+    mov rax, rcx
+    mov r10, fs:[r9 + {CURRENT}]
+    mov [r10 + {SP}], rsp
+    test al, 1
+    jz .Ltrek_attach
+.Ltrek_resume_in_place:
+    dec rax
+    trek_slow {FOR_RESUME_IN_PLACE}
+.Ltrek_capture_several:
+    test r11, r11
+    jz .Ltrek_capture_slowly
+    cmp dword ptr fs:[r9 + {FENCES}], 0
+    je .Ltrek_detach
+.Ltrek_capture_slowly:
+    trek_slow {FOR_CAPTURE}
+    trek_when_odd .Ltrek_capture
+trek_end trek_switch_capture
+
+# Runs the suspended chain that rax ends, whose raise gets the value rsi.
+#
+#     before   main <- A (running)        k: rax <- B
+#     after    main <- A <- rax <- B (running)
+trek_function trek_switch_resume
+    trek_cfi_jumped
+.Ltrek_resume:
+    trek_save .Ltrek_resume
+.Ltrek_attach:
+    test word ptr [rax + {HOOKS}], {RESUME_HOOKS}
+    jnz .Ltrek_resume_slowly
+    mov [rax + {PARENT}], r10
+    mov r11, [rax + {BASE}]
+    lea rdx, [rsp + {RECORD}]
+    mov [r11 - {LINK_SIZE}], rdx
+    mov r11, [rax + {LEAF}]
+    mov fs:[r9 + {CURRENT}], r11
+    mov rsp, [r11 + {SP}]
+    mov rax, rsi
+    trek_restore
+.Ltrek_resume_slowly:
+    trek_slow {FOR_RESUME}
+    trek_when_odd .Ltrek_resume
+trek_end trek_switch_resume
+
+# The same, or with the low bit of rax set, runs an in-place copy of the chain.
+trek_function trek_switch_resume_any
+    trek_cfi_jumped
+    test al, 1
+    jz .Ltrek_resume
+.Ltrek_resume_any:
+    trek_save .Ltrek_resume_any
+    jmp .Ltrek_resume_in_place
+    trek_when_odd .Ltrek_resume_any
+trek_end trek_switch_resume_any
+
+# Copies 64 bytes at a time from below r12 to below r12 + r13, down to r14 or a little past it.
+.macro trek_copy_down move, register, width
+2:
+    sub r12, 64
+    .irp lane, 0, 1, 2, 3
+    .if \lane * \width < 64
+    \move \register\lane, [r12 + \lane * \width]
+    \move [r12 + r13 + \lane * \width], \register\lane
+    .endif
+    .endr
+    cmp r12, r14
+    ja 2b
+.endm
+
+# Runs a copy of the suspended chain that rax ends. Its frames hold no stack address and use no
+# red zone, so a chain of one segment is copied here, and its context is read from the source.
+#
+#     before   main <- A (running)              k: rax
+#     after    main <- A <- copy (running)      k: rax
+trek_function trek_switch_resume_copy
+    trek_cfi_jumped
+.Ltrek_resume_copy:
+    trek_save .Ltrek_resume_copy
+    mov r11, fs:[r9 + {FREE}]
+    test r11, r11
+    jz .Ltrek_copy_slowly
+    cmp rax, [rax + {LEAF}]
+    jne .Ltrek_copy_slowly
+    cmp word ptr [rax + {HOOKS}], 0
+    jne .Ltrek_copy_slowly
+    mov r12, [rax + {TOP}]
+    mov r15, [rax + {SP}]
+    mov rcx, r12
+    sub rcx, r15
+    cmp rcx, [r11 + {SIZE}]
+    ja .Ltrek_copy_slowly
+    mov ecx, [rax + {LABEL_COUNT}]
+    test ecx, ecx
+    jnz .Ltrek_copy_labels
+.Ltrek_labels_copied:
+    mov rcx, [r11 + {NEXT_FREE}]
+    mov fs:[r9 + {FREE}], rcx
+    inc qword ptr fs:[r9 + {ROOM}]
+    mov byte ptr [r11 + {COPIED}], 1
+    cmp byte ptr [rax + {COPIED}], 0
+    jne 1f
+    mov byte ptr [rax + {COPIED}], 1
+1:
+    mov rcx, [rax + {LABEL}]
+    mov [r11 + {LABEL}], rcx
+    mov rcx, [rax + {CLEANUP}]
+    mov [r11 + {CLEANUP}], rcx
+    mov [r11 + {PARENT}], r10
+    mov r13, [r11 + {TOP}]
+    sub r13, r12
+    mov rdi, [rax + {BASE}]
+    add rdi, r13
+    mov [r11 + {BASE}], rdi
+    lea r14, [r15 + {CONTEXT_SIZE}]
+    cmp byte ptr fs:[r9 + {HAS_WIDE_VECTORS}], 0
+    je .Ltrek_copy_narrow
+    trek_copy_down vmovups, ymm, 32
+    vzeroupper
+.Ltrek_frames_copied:
+    lea rdx, [rsp + {RECORD}]
+    mov [rdi - {LINK_SIZE}], rdx
+    mov fs:[r9 + {CURRENT}], r11
+    mov rax, rsi
+    mov rbx, [r15]
+    mov rbp, [r15 + 8]
+    mov r8, [r15 + 16]
+    lea rsp, [r14 + r13]
+    trek_cfi_jumped
+    jmp r8
+    trek_cfi_context
+.Ltrek_copy_narrow:
+    trek_copy_down movaps, xmm, 16
+    jmp .Ltrek_frames_copied
+.Ltrek_copy_labels:
+    cmp ecx, [r11 + {LABEL_CAPACITY}]
+    ja .Ltrek_copy_slowly
+    mov [r11 + {LABEL_COUNT}], ecx
+    mov rdi, [rax + {LABELS}]
+    mov rdx, [r11 + {LABELS}]
+    shl rcx, 4
+1:
+    sub rcx, 16
+    movups xmm0, [rdi + rcx]
+    movups [rdx + rcx], xmm0
+    jnz 1b
+    jmp .Ltrek_labels_copied
+.Ltrek_copy_slowly:
+    trek_slow {FOR_RESUME_COPY}
+    trek_when_odd .Ltrek_resume_copy
+trek_end trek_switch_resume_copy
+
+# A C function (segment, value) that resumes. When a clause reaches it by tail calls alone, it
+# returns to the switch that ran the clause, which resumes with no new frame.
+trek_function trek_switch_resume_last
+    lea rax, [rip + .Ltrek_clause_returned]
+    cmp rax, [rsp]
+    jne 1f
+    trek_load_thread
+    mov fs:[r9 + {TAIL}], rdi
+    mov rax, rsi
+    ret
+1:
+    .irp register, r12, r13, r14, r15, rax
+    push \register
+    .cfi_adjust_cfa_offset 8
+    .cfi_rel_offset \register, 0
+    .endr
+    mov rax, rdi
+    lea r8, [rip + 2f]
+    jmp .Ltrek_resume
+2:
+    .irp register, rcx, r15, r14, r13, r12
+    pop \register
+    .cfi_adjust_cfa_offset -8
+    .endr
+    ret
+trek_end trek_switch_resume_last
+
+# Frees the segments inside rax. Then, if rdx is a landing on rax, comes down there with the value
+# rsi and the code rcx. Otherwise frees rax too, and gives its parent's context the value of the
+# clause rcx(rdi, rsi), or rsi if there is none. A clean-up on the way gets control instead.
+#
+#     before   main <- A <- rax <- B (running)
+#     after    main <- A (running)
+trek_function trek_switch_unwind
+    trek_cfi_jumped
+    trek_load_thread
+    cmp rax, fs:[r9 + {CURRENT}]
+    jne .Ltrek_unwind_slowly
+    cmp qword ptr [rax + {CLEANUP}], 0
+    jne .Ltrek_unwind_slowly
+    test rdx, rdx
+    jnz .Ltrek_land_here
+    test rcx, rcx
+    jz .Ltrek_unwind_slowly
+    trek_leave .Ltrek_unwind_slowly
+    jmp .Ltrek_clause
+    trek_cfi_jumped
+.Ltrek_land_here:
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
+    jz .Ltrek_land
+.Ltrek_unwind_slowly:
+    trek_save .Ltrek_unwind_slowly
+    trek_slow {FOR_UNWIND}
+    trek_when_odd .Ltrek_unwind_slowly
+trek_end trek_switch_unwind
+
+# Puts the suspended chain that rax ends under the running one, and unwinds it.
+trek_function trek_switch_discard
+    trek_cfi_jumped
+.Ltrek_discard:
+    trek_save .Ltrek_discard
+    trek_slow {FOR_DISCARD}
+    trek_when_odd .Ltrek_discard
+trek_end trek_switch_discard
+
+# A C function (first, second, landing, body) that returns an Outcome.
+trek_function trek_switch_guard
+    .irp register, rbp, rbx, r12, r13, r14, r15, rax
+    push \register
+    .cfi_adjust_cfa_offset 8
+    .cfi_rel_offset \register, 0
+    .endr
+    lea rbp, [rsp + 48]
+    mov rax, rdx
+    sub rax, rsp
+    mov [rdx], rax
+    call rcx
+    xor edx, edx
+    .cfi_remember_state
+    mov rbp, [rsp + 48]
+    add rsp, 56
+    .cfi_def_cfa_offset 8
+    ret
+.Ltrek_land:
+    .cfi_undefined rip
+    sub rdx, [rdx]
+    mov rsp, rdx
+    .cfi_restore_state
+    mov rax, rsi
+    mov rdx, rcx
+    .irp register, rcx, r15, r14, r13, r12, rbx, rbp
+    pop \register
+    .cfi_adjust_cfa_offset -8
+    .endr
+    # The return predictor expects the frames that were skipped.
+    pop r8
+    trek_cfi_jumped
+    jmp r8
+trek_end trek_switch_guard
+
+# Runs rcx(rdi, rsi) on the thread's own stack, with the current segment stopped. The function must
+# not switch. A collector runs this way: it sees every register, and deepens no segment.
+trek_function trek_switch_aside
+    trek_cfi_jumped
+.Ltrek_aside:
+    trek_save .Ltrek_aside
+    mov r12, rsp
+    mov r10, fs:[r9 + {ROOT}]
+    mov rsp, [r10 + {SP}]
+    lea rbp, [rsp + {RECORD}]
+    call rcx
+    mov rsp, r12
+    trek_restore
+    trek_when_odd .Ltrek_aside
+trek_end trek_switch_aside
+
+# Lets `transfer` relink the chain, for the reason r8. Every segment is stopped, and may be moved or
+# overwritten, so it runs below the context of the thread's own stack.
+trek_function trek_switch_slow
+    .hidden trek_switch_slow
+    .cfi_undefined rip
+.Ltrek_slow:
+    mov r10, fs:[r9 + {ROOT}]
+    mov rsp, [r10 + {SP}]
+    trek_cfi_context
+    lea rbp, [rsp + {RECORD}]
+    .irp register, rdx, rsi, rdi, rcx, rax, r8
+    push \register
+    .cfi_adjust_cfa_offset 8
+    .endr
+    mov rdi, rsp
+    call {transfer}@PLT
+    .irp register, r8, r8, rcx, rdi, rsi, rdx
+    pop \register
+    .cfi_adjust_cfa_offset -8
+    .endr
+    cmp eax, {NEXT_CLAUSE}
+    ja .Ltrek_land
+    trek_load_thread
+    mov r10, fs:[r9 + {CURRENT}]
+    mov rsp, [r10 + {SP}]
+    je .Ltrek_clause
+    mov rax, rsi
+    trek_restore
+trek_end trek_switch_slow
+
+# Pushes a frame of odd size, over the red zone, and starts the switch r10 again.
+trek_function trek_switch_align
+    .hidden trek_switch_align
+    trek_cfi_jumped
+.Ltrek_align:
+    lea rsp, [rsp - {RED_ZONE} - 8]
+    .cfi_def_cfa_offset {RED_ZONE} + 8
+    mov [rsp], r8
+    .cfi_rel_offset rip, 0
+    lea r8, [rip + 1f]
+    jmp r10
+1:
+    mov r8, [rsp]
+    lea rsp, [rsp + {RED_ZONE} + 8]
+    trek_cfi_jumped
+    jmp r8
+trek_end trek_switch_align
+
+.popsection

@@ -1,0 +1,143 @@
+//! Resuming continuations, and ending them.
+//!
+//! A continuation is the ticket of its outermost segment. Using it up voids the ticket.
+
+use std::ptr;
+
+use smmu::Segment;
+
+use crate::arch;
+use crate::fatal::fatal;
+use crate::handler::Word;
+use crate::segment::{KIND_MULTISHOT, KIND_VIRTUAL, copy, trek_segment_drop};
+use crate::thread::{Exit, Thread};
+
+/// Added to a segment's address, asks the switch for an in-place copy.
+const IN_PLACE: usize = 1;
+
+pub struct ContTag;
+
+pub type Cont = *mut ContTag;
+
+#[inline]
+unsafe fn suspended(k: Cont) -> &'static Segment {
+    // SAFETY: the caller invariant.
+    unsafe { Segment::from_ticket(k.addr() as u64) }.unwrap_or_else(|| match k.is_null() {
+        true => fatal("use of a null continuation"),
+        false => fatal("use of a continuation that is already used up"),
+    })
+}
+
+#[inline]
+unsafe fn use_up(k: Cont) -> &'static Segment {
+    // SAFETY: the caller invariant.
+    let segment = unsafe { suspended(k) };
+    segment.void_ticket();
+    segment
+}
+
+/// What the resuming switch needs in order to run `k`, or a copy of it.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_cont_prepare(k: Cont, is_final: bool) -> usize {
+    let (thread, _) = Thread::started();
+    // SAFETY: the caller invariant; a valid ticket names a suspended chain.
+    unsafe {
+        let segment = suspended(k);
+        match segment.kind.get() {
+            KIND_VIRTUAL if !is_final => ptr::from_ref(copy(thread, segment)).addr(),
+            KIND_MULTISHOT if !is_final => ptr::from_ref(segment).addr() + IN_PLACE,
+            _ => {
+                segment.void_ticket();
+                ptr::from_ref(segment).addr()
+            }
+        }
+    }
+}
+
+/// Runs a copy of `k`, or `k` itself if it is one-shot.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_resume(k: Cont, value: Word) -> Word {
+    // SAFETY: the caller invariant.
+    unsafe { arch::resume(trek_cont_prepare(k, false), value) }
+}
+
+/// Runs `k` itself, and uses it up.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_resume_final(k: Cont, value: Word) -> Word {
+    // SAFETY: the caller invariant.
+    unsafe { arch::resume(trek_cont_prepare(k, true), value) }
+}
+
+unsafe fn resume_on_return(k: Cont, value: Word, is_final: bool) -> Word {
+    // SAFETY: the caller invariant.
+    if Thread::get().tail.replace(unsafe { trek_cont_prepare(k, is_final) }) != 0 {
+        fatal("a RESUME_TAIL was not returned from its clause");
+    }
+    value
+}
+
+/// `trek_resume` in constant stack. The clause must return this function's value at once.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_resume_tail(k: Cont, value: Word) -> Word {
+    // SAFETY: the caller invariant.
+    unsafe { resume_on_return(k, value, false) }
+}
+
+/// `trek_resume_final` in constant stack. The clause must return this function's value at once.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_resume_final_tail(k: Cont, value: Word) -> Word {
+    // SAFETY: the caller invariant.
+    unsafe { resume_on_return(k, value, true) }
+}
+
+/// Uses `k` up without running it: its clean-ups run, and its stacks are freed.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_discard(k: Cont) {
+    // SAFETY: the caller invariant; voiding the ticket makes us the one owner.
+    unsafe { trek_segment_discard(use_up(k)) }
+}
+
+/// Uses `k` up without running it or its clean-ups.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_drop(k: Cont) {
+    // SAFETY: the caller invariant; voiding the ticket makes us the one owner.
+    unsafe { trek_segment_drop(use_up(k)) }
+}
+
+/// Frees the suspended chain that `outermost` ends, after running its clean-ups.
+///
+/// # Safety
+/// The caller is the chain's one owner, and does not use it again.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_segment_discard(outermost: &'static Segment) {
+    let target = ptr::from_ref(outermost).addr();
+    // SAFETY: as the caller promises.
+    unsafe {
+        if outermost.suspended().all(|segment| segment.cleanup.get() == 0) {
+            return trek_segment_drop(outermost);
+        }
+        Thread::started().0.exit.set(Exit { handler: 0, operation: 0, value: target as isize });
+        arch::discard(target);
+    }
+}

@@ -1,0 +1,51 @@
+//! How the library fails: one line on stderr, then a signal.
+
+use std::fmt::Display;
+use std::io::Write;
+use std::sync::OnceLock;
+
+/// Lets a language's runtime flush its output first.
+static BEFORE_FATAL: OnceLock<extern "C" fn()> = OnceLock::new();
+
+pub fn set_before_fatal(function: extern "C" fn()) {
+    BEFORE_FATAL.get_or_init(|| function);
+}
+
+/// Takes no lock and allocates nothing, so it works in a signal handler and with no memory left.
+pub fn report(cause: impl Display) {
+    if let Some(function) = BEFORE_FATAL.get() {
+        function();
+    }
+    let mut line = [0; 512];
+    let mut rest = &mut line[..];
+    let _ = writeln!(rest, "stacktrek: {cause}");
+    let unused = rest.len();
+    // SAFETY: the buffer is that long.
+    unsafe { libc::write(libc::STDERR_FILENO, line.as_ptr().cast(), line.len() - unused) };
+}
+
+#[cold]
+#[inline(never)]
+pub fn fatal(cause: impl Display) -> ! {
+    report(cause);
+    std::process::abort()
+}
+
+pub trait OrFatal<T> {
+    fn or_fatal(self) -> T;
+}
+
+impl<T, E: Display> OrFatal<T> for Result<T, E> {
+    #[inline]
+    fn or_fatal(self) -> T {
+        self.unwrap_or_else(|cause| fatal(cause))
+    }
+}
+
+/// The personality routine of the switches: the unwinder calls it when it is about to cross one.
+pub extern "C" fn refuse_unwinding() -> ! {
+    fatal(
+        "an exception or a thread's exit tried to leave a handler's body or clause; catch it \
+         inside, and RAISE to a TREK_ABORT clause instead",
+    )
+}

@@ -1,0 +1,115 @@
+//! What each thread keeps. It starts at first use, and gives its stacks back when it exits.
+
+use std::cell::Cell;
+use std::ffi::c_void;
+use std::sync::OnceLock;
+
+use smmu::{Cache, Link, Segment, hook};
+
+use crate::fatal::{OrFatal, fatal};
+use crate::settings::{LEAST_STACK_SIZE, MOST_STACK_SIZE, settings};
+use crate::{arch, overflow};
+
+/// The abort or discard that a clean-up has interrupted, and must start again.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Exit {
+    /// 0 for a discard, whose `value` is the outermost segment of the continuation.
+    pub handler: usize,
+    pub operation: usize,
+    pub value: isize,
+}
+
+/// All zeroes is a thread that has not started.
+#[repr(C)]
+pub struct Thread {
+    /// The inner end of the running chain.
+    pub current: Link,
+    /// What to resume when the running clause returns, or 0.
+    pub tail: Cell<usize>,
+    /// How many clean-ups are running under a discard.
+    pub fences: Cell<u32>,
+    /// How many branches of `trek_par` are running.
+    pub forks: Cell<u32>,
+    pub root: Link,
+    pub cache: Cache,
+    pub exit: Cell<Exit>,
+    pub signal_stack: Cell<usize>,
+    pub has_wide_vectors: Cell<bool>,
+}
+
+impl Thread {
+    /// The calling thread, which may not have started. Do not keep it across a switch.
+    #[inline]
+    pub fn get() -> &'static Thread {
+        arch::this_thread()
+    }
+
+    /// The calling thread and its current segment.
+    #[inline]
+    pub fn started() -> (&'static Thread, &'static Segment) {
+        let thread = Thread::get();
+        (thread, thread.current.get().unwrap_or_else(|| thread.start()))
+    }
+
+    #[cold]
+    fn start(&'static self) -> &'static Segment {
+        let settings = settings();
+        let hooks = if settings.stress { hook::TRACED } else { 0 };
+        // SAFETY: thread-local storage stays put, and `stop` runs before it goes.
+        let root = unsafe { self.cache.start(settings.stack_size, hooks) }.or_fatal();
+        self.root.set(Some(root));
+        self.current.set(Some(root));
+        self.has_wide_vectors.set(arch::has_wide_vectors());
+        overflow::watch(self);
+        // SAFETY: the key is ours. Any value but null makes its destructor run.
+        if unsafe { libc::pthread_setspecific(exit_key(), std::ptr::from_ref(self).cast()) } != 0 {
+            fatal(smmu::Error::OutOfMemory);
+        }
+        root
+    }
+}
+
+/// A key's destructor runs after C++'s and Rust's thread-local ones, and runs again if a later
+/// destructor starts the thread again.
+fn exit_key() -> libc::pthread_key_t {
+    unsafe extern "C" fn stop(_: *mut c_void) {
+        let thread = Thread::get();
+        let Some(root) = thread.root.get() else { return };
+        thread.root.set(None);
+        thread.current.set(None);
+        overflow::unwatch(thread);
+        // SAFETY: the root is from `start`, and the thread has forgotten it.
+        unsafe { thread.cache.stop(root) };
+    }
+    static KEY: OnceLock<libc::pthread_key_t> = OnceLock::new();
+    *KEY.get_or_init(|| {
+        let mut key = 0;
+        // SAFETY: `key` is writable.
+        if unsafe { libc::pthread_key_create(&mut key, Some(stop)) } != 0 {
+            fatal("the process has no thread-specific data key left");
+        }
+        key
+    })
+}
+
+/// Sets the stack size for the handlers that this thread installs from now on.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_set_stack_size(bytes: usize) {
+    if bytes == 0 || bytes > MOST_STACK_SIZE {
+        fatal(format_args!("trek_set_stack_size({bytes}): the size must be from 1 byte to 64 GiB"));
+    }
+    Thread::started().0.cache.set_size(bytes.max(LEAST_STACK_SIZE));
+}
+
+/// The stacks that are in use or held by a continuation, on all threads.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_live_stacks() -> usize {
+    smmu::live_stacks()
+}
+
+/// Gives the memory of this thread's cached stacks back to the system.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_trim() {
+    Thread::started().0.cache.trim();
+}

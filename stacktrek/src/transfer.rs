@@ -1,0 +1,175 @@
+//! The general case of every switch. It runs on the thread's own stack, with every segment stopped.
+
+use std::ptr;
+
+use smmu::{Segment, hook};
+
+use crate::arch::link_frames;
+use crate::fatal::{OrFatal, fatal};
+use crate::segment::{copy, pointers_of};
+use crate::settings::settings;
+use crate::thread::Thread;
+
+/// The code with which a switch comes down at a clean-up's landing.
+const INTERRUPTED: usize = 1;
+
+#[repr(usize)]
+#[derive(Clone, Copy)]
+pub enum Reason {
+    Capture,
+    Resume,
+    ResumeCopy,
+    ResumeInPlace,
+    Unwind,
+    Discard,
+}
+
+/// The registers of a switch, which it loads again afterwards.
+#[repr(C)]
+pub struct Transfer {
+    reason: Reason,
+    target: &'static Segment,
+    function: usize,
+    env: usize,
+    value: usize,
+    /// A continuation for a capture.
+    landing: usize,
+}
+
+/// What the switch does next, on the segment that is then current.
+#[repr(u32)]
+pub enum Next {
+    Restore,
+    Clause,
+    Land,
+}
+
+/// # Safety
+/// Only `trek_switch_slow` calls this: every segment has a context, and we run on none that can
+/// move. The functions below rely on the same.
+pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
+    let (thread, current) = Thread::started();
+    let target = request.target;
+    // SAFETY: as above; the switch's caller owns the target, unless it asks for a copy.
+    unsafe {
+        match request.reason {
+            Reason::Capture => capture(thread, current, request),
+            Reason::Resume => {
+                stress(thread, target, &mut [&mut request.value]);
+                attach(thread, current, target)
+            }
+            Reason::ResumeCopy => attach(thread, current, copy(thread, target)),
+            Reason::ResumeInPlace => {
+                let copy = smmu::copy_in_place(&thread.cache, target, current).or_fatal();
+                run(thread, current, copy)
+            }
+            Reason::Unwind => unwind(thread, current, request),
+            Reason::Discard => {
+                attach(thread, current, target);
+                (request.function, request.value, request.landing) = (0, 0, 0);
+                unwind(thread, target.leaf.get().unwrap_or(target), request)
+            }
+        }
+    }
+}
+
+/// Moves a virtual continuation, if the stress switch is on.
+unsafe fn stress(thread: &Thread, outermost: &'static Segment, roots: &mut [&mut usize]) {
+    if outermost.has(hook::TRACED)
+        && settings().stress
+        && let Some(pointers) = pointers_of(outermost)
+    {
+        // SAFETY: the chain is suspended, and the caller is its one owner.
+        unsafe {
+            smmu::relocate(&thread.cache, outermost, pointers, roots).or_fatal();
+            crate::segment::link_inner_frames(outermost);
+        }
+    }
+}
+
+/// Checks that control may leave every segment from `current` out to `target`.
+fn check_path(current: &'static Segment, target: &Segment) {
+    for segment in current.outward() {
+        if ptr::eq(segment, target) {
+            return;
+        } else if segment.has(hook::FORK) {
+            fatal(crate::handler::LEAVES_BRANCH);
+        } else if segment.has(hook::FENCE) {
+            fatal("a clean-up that runs under a discard may raise to tail clauses only");
+        }
+    }
+    fatal(crate::handler::INACTIVE)
+}
+
+/// Takes the segments from `leaf` out to `outermost` off the running chain.
+unsafe fn detach(thread: &Thread, leaf: &'static Segment, outermost: &'static Segment) {
+    let Some(parent) = outermost.parent.get() else { fatal(crate::handler::INACTIVE) };
+    outermost.leaf.set(Some(leaf));
+    outermost.parent.set(None);
+    thread.current.set(Some(parent));
+    if outermost.has(hook::DISPLACING) {
+        // SAFETY: every segment is stopped.
+        unsafe { smmu::swap_back(leaf, outermost, parent) }.or_fatal();
+    }
+}
+
+unsafe fn capture(thread: &Thread, current: &'static Segment, request: &mut Transfer) -> Next {
+    let target = request.target;
+    if thread.fences.get() != 0 || target.parent.get().is_none() {
+        check_path(current, target);
+    }
+    // SAFETY: every segment is stopped, and those that we detach are ours.
+    unsafe {
+        detach(thread, current, target);
+        stress(thread, target, &mut [&mut request.env, &mut request.value]);
+    }
+    Next::Clause
+}
+
+unsafe fn attach(thread: &Thread, parent: &'static Segment, outermost: &'static Segment) -> Next {
+    smmu::relink(outermost, parent);
+    // SAFETY: every segment is stopped, and the caller owns `outermost`.
+    unsafe {
+        if outermost.has(hook::SWAPPED) {
+            smmu::swap_in(outermost).or_fatal();
+        }
+        run(thread, parent, outermost)
+    }
+}
+
+#[inline]
+unsafe fn run(thread: &Thread, parent: &Segment, outermost: &Segment) -> Next {
+    // SAFETY: the caller owns `outermost`.
+    unsafe { link_frames(outermost, parent) };
+    thread.current.set(outermost.leaf.get());
+    Next::Restore
+}
+
+unsafe fn unwind(thread: &Thread, current: &'static Segment, request: &mut Transfer) -> Next {
+    let target = request.target;
+    check_path(current, target);
+    for segment in current.outward() {
+        let is_last = ptr::eq(segment, target);
+        let lands_here = is_last && request.landing != 0;
+        let floor = if lands_here { segment.depth_of(request.landing) } else { 0 };
+        if segment.cleanup.get() > floor {
+            request.landing = segment.at_depth(segment.cleanup.get());
+            request.function = INTERRUPTED;
+            return Next::Land;
+        }
+        if lands_here {
+            return Next::Land;
+        }
+        // Its frames are dead, so there is nothing to save if it is swapped out.
+        segment.sp.set(segment.top.get());
+        // SAFETY: every segment is stopped, and nothing leads to this one once it is detached.
+        unsafe {
+            detach(thread, segment, segment);
+            thread.cache.free_stack(segment).or_fatal();
+        }
+        if is_last {
+            break;
+        }
+    }
+    if request.function == 0 { Next::Restore } else { Next::Clause }
+}
