@@ -2,6 +2,7 @@
 
 mod cli;
 mod diagnostic;
+mod eval;
 mod frontend;
 mod ir;
 mod limits;

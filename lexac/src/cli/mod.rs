@@ -10,7 +10,7 @@ use clap::{Parser, Subcommand};
 
 use crate::diagnostic::{self, Diagnostics};
 use crate::source::Sources;
-use crate::{frontend, ir, loader};
+use crate::{eval, frontend, ir, loader};
 
 /// The Lexa compiler
 #[derive(Parser)]
@@ -24,6 +24,12 @@ struct Arguments {
 enum Command {
     /// Report a program's errors and warnings, and build nothing
     Check { file: PathBuf },
+    /// Run a program in the reference interpreter, which names every misuse
+    Eval {
+        file: PathBuf,
+        #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
+        args: Vec<String>,
+    },
 }
 
 /// Why a command ends with status 1.
@@ -35,6 +41,8 @@ enum Failure {
 pub fn main() -> ExitCode {
     let outcome = match Arguments::parse().command {
         Command::Check { file } => analyze(&file).map(|_| ExitCode::SUCCESS),
+        Command::Eval { file, args } => analyze(&file)
+            .map(|(program, sources)| ExitCode::from(eval::run(&program, &sources, &args) as u8)),
     };
     outcome.unwrap_or_else(|failure| {
         if let Failure::Message(message) = failure {
