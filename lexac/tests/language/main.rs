@@ -1,0 +1,8 @@
+//! Tests of what Lexa programs do, under `lexac eval` and compiled.
+
+mod cases;
+mod docs;
+mod errors;
+mod limits;
+mod random;
+mod support;

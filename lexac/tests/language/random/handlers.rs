@@ -1,0 +1,237 @@
+//! Generates effects, handlers, and the uses of continuations.
+
+use super::generator::{Generator, Inner, Operation, Type};
+
+/// The world's slots, each 0 or a value that was stored earlier.
+const MULTI_SHOT_SLOTS: [&str; 2] = ["w[3]", "w[4]"];
+const ONE_SHOT_SLOT: &str = "w[5]";
+const FUNCTION_SLOT: &str = "w[6]";
+const HANDLER_SLOT: &str = "w[7]";
+
+impl Generator {
+    pub fn declare_effects(&mut self) {
+        self.effects.clear();
+        for effect in 0..self.rng.usize(1..4) {
+            let count = self.rng.usize(1..4);
+            let operations: Vec<_> = (0..count).map(|at| self.operation(effect, at)).collect();
+            let name = self.name("Effect");
+            let declared: String =
+                operations.iter().map(|op| format!("dcl {} ", op.name)).collect();
+            self.items += &format!("effect {name} {{ {declared}}}\n");
+            self.effects.push((name, operations));
+        }
+    }
+
+    /// It takes handlers of earlier effects only, so that it cannot be made to raise itself.
+    fn operation(&mut self, effect: usize, position: usize) -> Operation {
+        let arity = self.rng.choice([0, 0, 1, 1, 1, 2, 2, 3, 7]).unwrap();
+        let param = |_| match self.rng.usize(..10) {
+            0..=1 => Type::Function(1),
+            2 if effect > 0 => Type::Handler(self.rng.usize(..effect)),
+            3 if self.features.regions => Type::Region,
+            4 => Type::Data,
+            _ => Type::Int,
+        };
+        let params = (0..arity).map(param).collect();
+        let name = if self.one_in(3) { format!("shared{position}") } else { self.name("op") };
+        Operation {
+            name,
+            params,
+            result: if self.one_in(6) { Type::Function(1) } else { Type::Int },
+        }
+    }
+
+    pub fn raise(&mut self, size: usize) -> Option<String> {
+        let (handler, Type::Handler(effect)) = self.find(|ty| matches!(ty, Type::Handler(_)))?
+        else {
+            unreachable!()
+        };
+        // One raise then has two handlers that it may reach.
+        let other = self.pick(Type::Handler(effect)).filter(|other| *other != handler);
+        let handler = match other {
+            Some(other) if self.one_in(3) => {
+                format!("(if {} % 2 then {handler} else {other})", self.int(0))
+            }
+            _ => handler,
+        };
+        Some(self.raise_to(&handler, effect, size))
+    }
+
+    fn raise_to(&mut self, handler: &str, effect: usize, size: usize) -> String {
+        let operation = self.rng.choice(&self.effects[effect].1).unwrap().clone();
+        self.providing(&operation.params, &mut |g| {
+            let args = g.arguments(&operation.params, size).join(", ");
+            let raise = format!("(raise {handler}.{}({args}))", operation.name);
+            if operation.result == Type::Int { raise } else { g.call(&raise, operation.result, 0) }
+        })
+    }
+
+    /// `inner` under a handler of `effect`, and perhaps under others at the same point.
+    pub fn handle(&mut self, effect: usize, size: usize, inner: Inner) -> String {
+        self.handle_with(effect, size, false, inner)
+    }
+
+    /// A handler whose clauses resume in parallel. Its body holds all that it uses.
+    pub fn parallel_handle(&mut self, size: usize) -> String {
+        let effect = self.rng.usize(..self.effects.len());
+        self.handle_with(effect, size / 3, true, &mut |g| {
+            let own = g.scope.last().cloned();
+            g.isolate();
+            g.scope.extend(own);
+            g.int(size)
+        })
+    }
+
+    fn handle_with(&mut self, effect: usize, size: usize, parallel: bool, inner: Inner) -> String {
+        let mut effects = vec![effect];
+        while effects.len() < 3 && size > 0 && self.one_in(4) {
+            effects.push(self.rng.usize(..self.effects.len()));
+        }
+        let (labels, body) = self.scoped(|g| {
+            let types: Vec<Type> = effects.iter().map(|&effect| Type::Handler(effect)).collect();
+            (g.bind_all(&types), inner(g))
+        });
+        let mut text = format!("(handle {{\n{body} }}");
+        for (label, &effect) in labels.iter().zip(&effects) {
+            let clauses = self.clauses(effect, size / effects.len(), parallel);
+            text += &format!("\nwith {label}: {} {{{clauses} }}", self.effects[effect].0);
+        }
+        text + ")"
+    }
+
+    fn clauses(&mut self, effect: usize, size: usize, parallel: bool) -> String {
+        let mut text = String::new();
+        let mut state = Vec::new();
+        while state.len() < 2 && self.one_in(3) {
+            let name = self.name("state");
+            text += &format!("\nvar {name} = {};", self.int(size / 4));
+            state.push((name, Type::Var));
+        }
+        let operations = self.effects[effect].1.clone();
+        for operation in &operations {
+            let size = size / operations.len();
+            text += &self.scoped(|g| g.clause(operation, &state, size, parallel));
+        }
+        text
+    }
+
+    fn clause(
+        &mut self,
+        operation: &Operation,
+        state: &[(String, Type)],
+        size: usize,
+        parallel: bool,
+    ) -> String {
+        let mut params = self.bind_all(&operation.params);
+        let (result, k) = (operation.result, self.name("k"));
+        let (keyword, body) = match self.rng.usize(..10) {
+            0..=5 if parallel => ("hdl_s", self.parallel_shots(&k, result)),
+            0..=3 if self.features.multi_shot => ("hdl_s", self.multi_shot(&k, result, size)),
+            0..=6 if self.features.one_shot && !self.one_in(3) => {
+                ("hdl_1", self.surrounded(size, &mut |g| g.only_shot(&k, result, size / 2)))
+            }
+            7 if self.features.abort => ("exc", self.int(size)),
+            _ => {
+                self.scope.extend_from_slice(state);
+                let update = |(name, _): &(String, Type)| format!("{name} := 2 * {name} + 1; ");
+                let updates: String = state.iter().map(update).collect();
+                ("def", updates + &self.value(result, size))
+            }
+        };
+        params.extend(keyword.starts_with("hdl").then_some(k));
+        format!("\n{keyword} {}({}) {{\n{body} }}", operation.name, params.join(", "))
+    }
+
+    /// `inner`, often in tail position, else in up to two contexts.
+    fn surrounded(&mut self, size: usize, inner: Inner) -> String {
+        match self.rng.usize(..4) {
+            _ if size == 0 => inner(self),
+            0 => inner(self),
+            1 => self.around(size / 3, &mut |g| g.around(size / 3, inner)),
+            _ => self.around(size / 2, inner),
+        }
+    }
+
+    pub fn resume(&mut self, keyword: &str, k: &str, ty: Type, size: usize) -> String {
+        let value = self.value(ty, size);
+        if self.one_in(5) {
+            format!("({keyword} {k} {{ {value} }})")
+        } else {
+            format!("({keyword} {k} ({value}))")
+        }
+    }
+
+    /// A use of `k` after which nobody may use it.
+    fn only_shot(&mut self, k: &str, ty: Type, size: usize) -> String {
+        match self.rng.usize(..14) {
+            0 => self.int(size),
+            1..=2 if self.features.discard => format!("((discard {k}) + {})", self.int(size)),
+            3..=4 if self.features.stores && ty == Type::Int => {
+                format!("({ONE_SHOT_SLOT} := {k}; {})", self.int(size))
+            }
+            5..=8 => self.resume("resume", k, ty, size),
+            _ => self.resume("resume_final", k, ty, size),
+        }
+    }
+
+    fn multi_shot(&mut self, k: &str, ty: Type, size: usize) -> String {
+        // A final shot would race with the others, or spoil the ones that come later.
+        let ends = !self.features.parallel_copies && self.one_in(3);
+        let mut text = String::new();
+        if !ends && ty == Type::Int {
+            self.scope.push((k.into(), Type::Continuation));
+            if self.features.stores && self.rng.bool() {
+                text += &format!("{} := {k};\n", self.rng.choice(MULTI_SHOT_SLOTS).unwrap());
+            }
+        }
+        let shots = self.rng.choice([0, 1, 1, 1, 2]).unwrap();
+        for _ in 0..shots {
+            let shot = self.surrounded(size / 3, &mut |g| g.resume("resume", k, ty, size / 4));
+            let shot = self.noted(self.fuelled(&shot));
+            text += &format!("val {} = {shot};\n", self.bind(Type::Int));
+        }
+        let earlier =
+            self.pick(Type::Int).filter(|_| self.features.parallel_copies || self.rng.bool());
+        text += &earlier.map(|earlier| format!("11 * {earlier} + ")).unwrap_or_default();
+        text + &self.surrounded(size / 2, &mut |g| {
+            if ends { g.only_shot(k, ty, size / 4) } else { g.resume("resume", k, ty, size / 4) }
+        })
+    }
+
+    fn parallel_shots(&mut self, k: &str, ty: Type) -> String {
+        self.isolate();
+        let [a, b] =
+            [1, 2].map(|size| self.surrounded(size, &mut |g| g.resume("resume", k, ty, 0)));
+        format!("par a = {a},\nb = {b} in 3 * a + b")
+    }
+
+    /// Stores a closure or a handler while `inner` runs, for other copies to find.
+    pub fn fill_slot(&mut self, size: usize, inner: Inner) -> String {
+        let (slot, value) = match self.pick(Type::Handler(0)) {
+            Some(handler) if self.rng.bool() => (HANDLER_SLOT, handler),
+            _ => (FUNCTION_SLOT, self.value(Type::Function(1), size)),
+        };
+        let [old, result] = [self.name("old"), self.name("result")];
+        format!(
+            "(val {old} = {slot}; {slot} := {value};\n\
+             val {result} = {};\n{slot} := {old}; {result})",
+            inner(self)
+        )
+    }
+
+    pub fn use_slot(&mut self, size: usize) -> String {
+        let stored = self.name("stored");
+        let (slot, usage) = match self.rng.usize(..6) {
+            0 => (FUNCTION_SLOT, self.call(&stored, Type::Function(1), size)),
+            1 => (HANDLER_SLOT, self.raise_to(&stored, 0, size)),
+            2..=3 => {
+                let shot = self.only_shot(&stored, Type::Int, size);
+                (ONE_SHOT_SLOT, format!("({ONE_SHOT_SLOT} := 0; {shot})"))
+            }
+            choice => {
+                (MULTI_SHOT_SLOTS[choice % 2], self.resume("resume", &stored, Type::Int, size))
+            }
+        };
+        format!("(val {stored} = {slot};\nif {stored} then {} else 4)", self.fuelled(&usage))
+    }
+}

@@ -1,0 +1,156 @@
+//! Random programs print the same under `lexac eval` and compiled.
+//!
+//! A seed gives one program of many scenarios, and the program's argument selects one. Set
+//! `LEXA_SEEDS=100..200` to try other seeds. A scenario that fails is shrunk and saved.
+
+mod generator;
+mod handlers;
+mod scenario;
+
+use std::ops::Range;
+use std::path::Path;
+
+use crate::support::*;
+use generator::{Features, Generator};
+use scenario::{Scenario, program};
+
+const DEFAULT_SEEDS: Range<u64> = 0..8;
+const SCENARIOS_PER_PROGRAM: usize = 24;
+/// Each costs a compilation.
+const SHRINK_ATTEMPTS: usize = 100;
+
+fn seeds() -> Range<u64> {
+    let Ok(text) = std::env::var("LEXA_SEEDS") else { return DEFAULT_SEEDS };
+    let parse = || text.split_once("..").and_then(|(a, b)| Some(a.parse().ok()?..b.parse().ok()?));
+    parse().expect("LEXA_SEEDS is a range, such as 100..200")
+}
+
+/// What the interpreter makes of a scenario.
+enum Verdict {
+    Prints(String),
+    /// After printing this.
+    Misuse(String),
+    /// It ends, but copies of copies made it too long.
+    TooLong,
+    Invalid(String),
+}
+
+fn judge(scenario: &Scenario) -> Verdict {
+    let source = Scratch::new("scenario.lx", &program(&[scenario]));
+    let outcome = Outcome::of(limited(2, LEXAC).arg("eval").arg(&source.path).arg("0"));
+    let cause = outcome.stderr.lines().last().unwrap_or_default();
+    let misuse = ["is not active", "already used up", "`par`", "under `discard`"];
+    match outcome.status {
+        Some(0) => Verdict::Prints(outcome.stdout),
+        Some(1) if !outcome.stdout.is_empty() && misuse.iter().any(|m| cause.contains(m)) => {
+            Verdict::Misuse(outcome.stdout)
+        }
+        Some(124) => Verdict::TooLong,
+        _ => Verdict::Invalid(outcome.stderr),
+    }
+}
+
+/// How scenario `index` of `executable` differs from the interpreter's verdict, if it does.
+fn disagreement(executable: &Executable, index: usize, verdict: &Verdict) -> Option<String> {
+    let (expected, status) = match verdict {
+        Verdict::Prints(output) => (output, 0),
+        Verdict::Misuse(output) => (output, 1),
+        Verdict::TooLong | Verdict::Invalid(_) => return None,
+    };
+    EVERY_SWITCH.into_iter().find_map(|switches| {
+        let mut command = limited(20, &executable.path);
+        let outcome = Outcome::of(command.arg(index.to_string()).envs(switches.iter().copied()));
+        (outcome.stdout != *expected || outcome.status != Some(status)).then(|| {
+            format!(
+                "{switches:?}: {}; expected status {status}, got {:?}; stderr {:?}",
+                first_difference(expected, &outcome.stdout),
+                outcome.status,
+                outcome.stderr,
+            )
+        })
+    })
+}
+
+/// Misuse is caught only under `--checked`, and when it happens in parallel copies is a race.
+fn applies(verdict: &Verdict, flags: &[&str], features: Features) -> bool {
+    match verdict {
+        Verdict::Prints(_) => true,
+        Verdict::Misuse(_) => flags == CHECKED && !features.parallel_copies,
+        Verdict::TooLong | Verdict::Invalid(_) => false,
+    }
+}
+
+/// A program that shows the disagreement on scenario `index`, as small as we can make it.
+fn reduce(scenarios: &[&Scenario], index: usize, flags: &[&str], features: Features) -> String {
+    let mut attempts = 0;
+    let mut fails_alone = |scenario: &Scenario| {
+        if attempts == SHRINK_ATTEMPTS {
+            return None;
+        }
+        let verdict = Some(judge(scenario)).filter(|verdict| applies(verdict, flags, features))?;
+        attempts += 1;
+        let source = Scratch::new("shrunk.lx", &program(&[scenario]));
+        disagreement(&Executable::try_build(&source.path, flags).ok()?, 0, &verdict)
+    };
+    match scenarios[index].shrink(&mut fails_alone) {
+        Some((small, how)) => format!("// {flags:?}, argument 0, {how}\n{}", program(&[&small])),
+        None => format!("// {flags:?}, argument {index}\n{}", program(scenarios)),
+    }
+}
+
+fn save(seed: u64, text: &str) -> String {
+    let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("random_{seed}.lx"));
+    std::fs::write(&path, text).unwrap();
+    format!("seed {seed}, saved as {}", path.display())
+}
+
+fn generate(seed: u64) -> (Features, Vec<(Scenario, Verdict)>) {
+    let features = Features::of(seed);
+    let mut generator = Generator::new(seed, features);
+    let judged = |_| {
+        let scenario = generator.scenario();
+        let verdict = judge(&scenario);
+        if let Verdict::Invalid(stderr) = &verdict {
+            panic!("{}\n{stderr}", save(seed, &program(&[&scenario])));
+        }
+        (scenario, verdict)
+    };
+    (features, (0..SCENARIOS_PER_PROGRAM).map(judged).collect())
+}
+
+fn compare(seed: u64, features: Features, judged: &[(Scenario, Verdict)]) -> Result<(), String> {
+    for flags in EVERY_BUILD {
+        let (scenarios, verdicts): (Vec<&Scenario>, Vec<&Verdict>) = judged
+            .iter()
+            .filter(|(_, verdict)| applies(verdict, flags, features))
+            .map(|(scenario, verdict)| (scenario, verdict))
+            .unzip();
+        let text = program(&scenarios);
+        let executable = Executable::try_build(&Scratch::new("random.lx", &text).path, flags)
+            .map_err(|outcome| format!("{}: {flags:?}\n{}", save(seed, &text), outcome.stderr))?;
+        for (index, verdict) in verdicts.into_iter().enumerate() {
+            if let Some(how) = disagreement(&executable, index, verdict) {
+                let reduced = reduce(&scenarios, index, flags, features);
+                return Err(format!("{}: {flags:?} {how}", save(seed, &reduced)));
+            }
+        }
+    }
+    Ok(())
+}
+
+#[test]
+#[ignore = "needs the back end"]
+fn random_programs_compiled() {
+    let mut report = Report::default();
+    let (mut total, mut sound) = (0, 0);
+    for seed in seeds() {
+        let (features, judged) = generate(seed);
+        total += judged.len();
+        sound += judged.iter().filter(|(_, verdict)| matches!(verdict, Verdict::Prints(_))).count();
+        if let Err(failure) = compare(seed, features, &judged) {
+            report.fail(failure);
+        }
+    }
+    println!("{sound} of {total} scenarios were free of misuse");
+    assert!(2 * sound > total, "the generator makes too few sound programs to test much");
+}
