@@ -185,37 +185,26 @@ impl<'p> Stack<'p> {
     pub fn find_handler(&self, handler: Label) -> Result<Found> {
         self.search(
             |segment| matches!(segment.delimiter, Delimiter::Handle(label) if label == handler),
-            "this handler is not active",
-            "this effect would leave a branch of `par`",
+            "handler",
         )
     }
 
     pub fn find_region(&self, region: Label) -> Result<Found> {
         self.search(
             |segment| matches!(segment.delimiter, Delimiter::Region(label) if label == region),
-            "this region is not active",
-            "this region is outside the branch of `par` that uses it",
+            "region",
         )
     }
 
     pub fn variable(&mut self, variable: Label) -> Result<&mut Word> {
-        let found = self.search(
-            |segment| segment.position(variable).is_some(),
-            "this variable is not active",
-            "this variable is outside the branch of `par` that uses it",
-        )?;
+        let found = self.search(|segment| segment.position(variable).is_some(), "variable")?;
         let segment = &mut self.segments[found.segment];
         let position = segment.position(variable).expect("the search found it here");
         Ok(&mut segment.variables[position].1)
     }
 
     /// The innermost segment that is `wanted`.
-    fn search(
-        &self,
-        wanted: impl Fn(&Segment) -> bool,
-        if_absent: &str,
-        if_outside_branch: &str,
-    ) -> Result<Found> {
+    fn search(&self, wanted: impl Fn(&Segment) -> bool, what: &str) -> Result<Found> {
         let mut outside_branch = false;
         let mut outside_discard_cleanup = false;
         for (index, segment) in self.segments.iter().enumerate().rev() {
@@ -223,11 +212,13 @@ impl<'p> Stack<'p> {
                 Delimiter::Branch => outside_branch = true,
                 Delimiter::DiscardCleanup => outside_discard_cleanup = true,
                 _ if !wanted(segment) => {}
-                _ if outside_branch => return fail(if_outside_branch),
+                _ if outside_branch => {
+                    return fail(format!("this {what} is outside the `par` branch that uses it"));
+                }
                 _ => return Ok(Found { segment: index, outside_discard_cleanup }),
             }
         }
-        fail(if_absent)
+        fail(format!("this {what} is not active"))
     }
 
     pub fn trace(&self, found: &mut Vec<Word>) {

@@ -29,7 +29,9 @@ fn check_arms(program: &str, run: impl Fn(&str) -> Outcome) {
         let named = if cause.starts_with("Error: ") {
             message == cause
         } else {
-            message.contains(&format!("{program}:{line}: error: {cause}"))
+            cause
+                .split(" OR ")
+                .any(|cause| message.contains(&format!("{program}:{line}: error: {cause}")))
         };
         let holds = named && outcome.stdout == "before" && outcome.status == Some(1);
         report.require(holds, &outcome, &format!("expected line {line}: {cause}"));

@@ -87,6 +87,8 @@ pub struct Generator {
     functions: Vec<(String, Vec<Type>)>,
     pub items: String,
     names_made: usize,
+    /// Sizes only guide, as even the smallest closure gets a body that acts. This is the limit.
+    nodes_left: usize,
 }
 
 impl Generator {
@@ -99,6 +101,7 @@ impl Generator {
             functions: Vec::new(),
             items: String::new(),
             names_made: 0,
+            nodes_left: 0,
         }
     }
 
@@ -106,6 +109,7 @@ impl Generator {
         self.functions.clear();
         self.declare_effects();
         let size = self.rng.usize(10..if self.features.parallel_copies { 30 } else { 60 });
+        self.nodes_left = 2 * size;
         let effect = self.rng.usize(..self.effects.len());
         let body = if self.features.parallel_copies {
             self.parallel_handle(size)
@@ -182,6 +186,8 @@ impl Generator {
 
     /// An integer expression of about `size` nodes.
     pub fn int(&mut self, size: usize) -> String {
+        let size = size.min(self.nodes_left);
+        self.nodes_left -= size.min(1);
         let expr = loop {
             let attempt = if size == 0 { self.leaf() } else { self.composite(size - 1) };
             if let Some(expr) = attempt {
@@ -229,7 +235,12 @@ impl Generator {
                 let resume = self.resume("resume", &k, Type::Int, size);
                 Some(self.fuelled(&resume))
             }
-            11..=12 if self.features.stores => Some(self.use_slot(size)),
+            12 if self.features.stores && self.rng.bool() => Some(self.use_slot(size)),
+            13 => {
+                let home = self.pick(Type::Region)?;
+                Some(self.scoped(|g| g.variable(Some(home), 0, &mut |g| g.int(size))))
+            }
+            14 if self.features.finally => Some(self.finally(0, &mut |g| g.int(size))),
             11 if self.features.parallel_copies && size > 2 => Some(self.parallel_handle(size - 1)),
             _ => self.raise(size),
         }
@@ -273,15 +284,16 @@ impl Generator {
                     return None;
                 }
                 let value = self.value(ty, size);
-                format!("(val {} = {value};\n{})", self.bind(ty), inner(self))
+                let name = self.bind(ty);
+                let mut body = inner(self);
+                if ty == function && self.rng.bool() {
+                    body = format!("{body} + {}", self.call(&name, ty, 0));
+                }
+                format!("(val {name} = {value};\n{body})")
             }
             10..=13 => {
                 let home = self.pick(Type::Region).filter(|_| !self.one_in(3));
-                let home = home.map(|region| format!(" in {region}")).unwrap_or_default();
-                let initial = self.int(size / 2);
-                let var = self.bind(Type::Var);
-                let last_read = if self.rng.bool() { format!(" + {var}") } else { String::new() };
-                format!("(var {var}{home} = {initial};\n{}{last_read})", inner(self))
+                self.variable(home, size / 2, inner)
             }
             14 => {
                 let (condition, other) = (self.int(size / 2), self.int(size / 2));
@@ -289,11 +301,11 @@ impl Generator {
             }
             15 => self.matching(size, inner),
             16 => self.local_recursion(size, inner),
-            17 if features.regions => self.region(inner),
-            18..=19 if features.finally => {
-                let (body, cleanup) = (inner(self), self.int(size));
-                format!("(try {{\n{body} }}\nfinally {{ {} }})", self.noted(cleanup))
-            }
+            17 if features.regions => self.region(&mut |g| {
+                let home = g.pick(Type::Region);
+                g.variable(home, size / 2, inner)
+            }),
+            18..=19 if features.finally => self.finally(size, inner),
             20 if features.par => {
                 let branches = [self.branch(size / 2), self.branch(size / 2 + 2)];
                 let [a, b] = [self.bind(Type::Int), self.bind(Type::Int)];
@@ -310,6 +322,19 @@ impl Generator {
             }
             _ => return None,
         })
+    }
+
+    fn variable(&mut self, home: Option<String>, size: usize, inner: Inner) -> String {
+        let home = home.map(|region| format!(" in {region}")).unwrap_or_default();
+        let initial = self.int(size);
+        let var = self.bind(Type::Var);
+        let last_read = if self.rng.bool() { format!(" + {var}") } else { String::new() };
+        format!("(var {var}{home} = {initial};\n{}{last_read})", inner(self))
+    }
+
+    fn finally(&mut self, size: usize, inner: Inner) -> String {
+        let (body, cleanup) = (inner(self), self.int(size));
+        format!("(try {{\n{body} }}\nfinally {{ {} }})", self.noted(cleanup))
     }
 
     fn region(&mut self, inner: Inner) -> String {

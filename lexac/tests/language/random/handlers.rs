@@ -54,7 +54,8 @@ impl Generator {
             }
             _ => handler,
         };
-        Some(self.raise_to(&handler, effect, size))
+        let raise = self.raise_to(&handler, effect, size);
+        Some(if self.one_in(3) { self.noted(raise) } else { raise })
     }
 
     fn raise_to(&mut self, handler: &str, effect: usize, size: usize) -> String {
@@ -123,6 +124,10 @@ impl Generator {
         parallel: bool,
     ) -> String {
         let mut params = self.bind_all(&operation.params);
+        let integers = params.iter().zip(&operation.params).filter(|(_, ty)| **ty == Type::Int);
+        let digest =
+            integers.fold(self.rng.u8(..).to_string(), |sum, (x, _)| format!("({x} + 3 * {sum})"));
+        let entry = if self.rng.bool() { self.noted(digest) + "; " } else { String::new() };
         let (result, k) = (operation.result, self.name("k"));
         let (keyword, body) = match self.rng.usize(..10) {
             0..=5 if parallel => ("hdl_s", self.parallel_shots(&k, result)),
@@ -139,7 +144,7 @@ impl Generator {
             }
         };
         params.extend(keyword.starts_with("hdl").then_some(k));
-        format!("\n{keyword} {}({}) {{\n{body} }}", operation.name, params.join(", "))
+        format!("\n{keyword} {}({}) {{\n{entry}{body} }}", operation.name, params.join(", "))
     }
 
     /// `inner`, often in tail position, else in up to two contexts.

@@ -37,7 +37,7 @@ enum Verdict {
 
 fn judge(scenario: &Scenario) -> Verdict {
     let source = Scratch::new("scenario.lx", &program(&[scenario]));
-    let outcome = Outcome::of(limited(2, LEXAC).arg("eval").arg(&source.path).arg("0"));
+    let outcome = Outcome::of(limited(1, LEXAC).arg("eval").arg(&source.path).arg("0"));
     let cause = outcome.stderr.lines().last().unwrap_or_default();
     let misuse = ["is not active", "already used up", "`par`", "under `discard`"];
     match outcome.status {
