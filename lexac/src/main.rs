@@ -1,5 +1,6 @@
 //! The Lexa compiler.
 
+mod backend;
 mod cli;
 mod diagnostic;
 mod eval;
@@ -11,6 +12,7 @@ mod primitive;
 mod resolve;
 mod source;
 mod syntax;
+mod toolchain;
 
 use std::process::ExitCode;
 use std::thread;

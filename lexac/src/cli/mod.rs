@@ -10,14 +10,27 @@ use clap::{Parser, Subcommand};
 
 use crate::diagnostic::{self, Diagnostics};
 use crate::source::Sources;
-use crate::{eval, frontend, ir, loader};
+use crate::{backend, eval, frontend, ir, loader, toolchain};
 
 /// The Lexa compiler
 #[derive(Parser)]
-#[command(name = "lexac", version)]
+#[command(name = "lexac", version, args_conflicts_with_subcommands = true)]
+#[command(subcommand_negates_reqs = true)]
 struct Arguments {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[arg(required = true)]
+    file: Option<PathBuf>,
+    #[arg(short, default_value = "a.out")]
+    output: PathBuf,
+    #[arg(short = 'O', default_value_t = 3)]
+    opt_level: u8,
+    #[arg(short = 'g')]
+    debug: bool,
+    #[arg(long)]
+    checked: bool,
+    #[arg(long)]
+    cc: Option<std::ffi::OsString>,
 }
 
 #[derive(Subcommand)]
@@ -39,10 +52,12 @@ enum Failure {
 }
 
 pub fn main() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Check { file } => analyze(&file).map(|_| ExitCode::SUCCESS),
-        Command::Eval { file, args } => analyze(&file)
-            .map(|(program, sources)| ExitCode::from(eval::run(&program, &sources, &args) as u8)),
+    let arguments = Arguments::parse();
+    let outcome = match &arguments.command {
+        None => build(&arguments),
+        Some(Command::Check { file }) => analyze(file).map(|_| ExitCode::SUCCESS),
+        Some(Command::Eval { file, args }) => analyze(file)
+            .map(|(program, sources)| ExitCode::from(eval::run(&program, &sources, args) as u8)),
     };
     outcome.unwrap_or_else(|failure| {
         if let Failure::Message(message) = failure {
@@ -50,6 +65,26 @@ pub fn main() -> ExitCode {
         }
         ExitCode::FAILURE
     })
+}
+
+fn build(arguments: &Arguments) -> Result<ExitCode, Failure> {
+    let &Arguments { opt_level, debug, checked, ref output, .. } = arguments;
+    let (program, sources) = analyze(arguments.file.as_deref().ok_or(Failure::Reported)?)?;
+    let generated = backend::generate(&program, &sources, &backend::Options { checked, debug });
+    if output.extension().is_some_and(|extension| extension == "c") {
+        std::fs::write(output, generated.c).map_err(|error| Failure::Message(error.to_string()))?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let cc = arguments.cc.clone();
+    let options = toolchain::Options { opt_level, debug, cc, ..Default::default() };
+    match toolchain::build(&generated, &sources, &options, output) {
+        Ok(()) => Ok(ExitCode::SUCCESS),
+        Err(toolchain::Error::Message(message)) => Err(Failure::Message(message)),
+        Err(toolchain::Error::Diagnostics(diagnostics)) => {
+            report(&diagnostics, &sources);
+            Err(Failure::Reported)
+        }
+    }
 }
 
 fn analyze(file: &Path) -> Result<(ir::Program, Sources), Failure> {

@@ -1,0 +1,99 @@
+/* Words, run-time errors and the heap. */
+#ifndef LEXA_BASE_H
+#define LEXA_BASE_H
+
+#include <stacktrek/segment.h>
+
+/* The C that lexac writes sets these for the whole program. */
+#ifndef LEXA_CHECKED
+#define LEXA_CHECKED 0
+#endif
+#ifndef LEXA_PARALLEL
+#define LEXA_PARALLEL 1
+#endif
+
+#define LEXA_COLD __attribute__((__cold__, __noinline__))
+#define LEXA_FAILS __attribute__((__cold__, __noreturn__))
+
+typedef intptr_t lexa_word;
+
+/* "FILE:LINE" */
+typedef const char *lexa_where;
+
+#define LEXA_WORDS(address) ((lexa_word *)(address))
+
+LEXA_FAILS void lexa_fail(lexa_where where, const char *cause);
+LEXA_FAILS __attribute__((__format__(__printf__, 2, 3))) void lexa_failf(lexa_where where,
+                                                                         const char *format, ...);
+LEXA_FAILS void lexa_fail_index(lexa_where where, lexa_word index, lexa_word length);
+
+/* Blocks of up to LEXA_SIZE_CLASSES pairs of words come from free lists. */
+enum { LEXA_SIZE_CLASSES = 16, LEXA_MEASURED_STRINGS = 8 };
+
+typedef struct {
+    lexa_word *free[LEXA_SIZE_CLASSES + 1];
+    /* Whether the value of the raise being resumed is a closure to run there. */
+    bool is_computation;
+    /* Lengths found so far, so that reading a string by index takes linear time. */
+    struct {
+        lexa_word string, length;
+    } measured[LEXA_MEASURED_STRINGS];
+} lexa_thread;
+
+extern _Thread_local lexa_thread lexa_this_thread __attribute__((__tls_model__("initial-exec")));
+
+/* Without `par` no continuation changes thread, so the C compiler may keep such an address. */
+#if LEXA_PARALLEL
+#define LEXA_LOCAL(type, name) TREK_THREAD_LOCAL(type, name)
+#else
+#define LEXA_LOCAL(type, name) ((type *)&(name))
+#endif
+
+/* These may collect. Blocks are zeroed; bytes are not, and hold no pointer. */
+LEXA_COLD lexa_word *lexa_refill(size_t size_class);
+lexa_word *lexa_allocate_large(size_t words);
+char *lexa_allocate_bytes(size_t length);
+
+TREK_INLINE lexa_word *lexa_allocate(size_t words) {
+    size_t size_class = words ? (words + 1) / 2 : 1;
+    if (size_class > LEXA_SIZE_CLASSES) return lexa_allocate_large(words);
+    lexa_word **list = &LEXA_LOCAL(lexa_thread, lexa_this_thread)->free[size_class];
+    lexa_word *block = *list;
+    if (TREK_UNLIKELY(!block)) block = lexa_refill(size_class);
+    *list = LEXA_WORDS(block[0]);
+    block[0] = 0;
+    return block;
+}
+
+/* The value of a call to C, which is 0 if the function returns nothing. */
+#define LEXA_C_RESULT(call)                                                                        \
+    ((lexa_word) __builtin_choose_expr(__builtin_types_compatible_p(__typeof__(call), void),       \
+                                       ((call), 0), (call)))
+
+/* Whether a value can be an address, so that looking at a small integer does not fault. */
+TREK_INLINE bool lexa_is_address(lexa_word value) {
+    return (uintptr_t)value - 0x10000 < (UINT64_C(1) << 47) - 0x10000;
+}
+
+/* Under --checked: whether `words` words at `value` can be read. */
+bool lexa_is_readable(lexa_word value, size_t words);
+
+TREK_INLINE lexa_word *lexa_at(lexa_word block, lexa_word index, lexa_where where) {
+    if (LEXA_CHECKED && !lexa_is_address(block)) lexa_fail(where, "this value is not a block");
+    return LEXA_WORDS(block) + index;
+}
+
+/* A constructed value is {tag, field...}. */
+#define LEXA_TAG(constructor) (0x4c580000 + (constructor))
+
+TREK_INLINE bool lexa_has_tag(lexa_word value, lexa_word tag) {
+    if (LEXA_CHECKED && !lexa_is_readable(value, 1)) return false;
+    return TREK_LIKELY(lexa_is_address(value)) && LEXA_WORDS(value)[0] == tag;
+}
+
+/* A closure is {code, capture...}, and under --checked {code, signature, capture...}. */
+#define LEXA_SIGNATURE(arity) (INT64_C(0x4c584655) << 32 | (arity))
+
+void lexa_check_call(lexa_word closure, lexa_word count, lexa_where where);
+
+#endif

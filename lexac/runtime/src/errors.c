@@ -1,0 +1,116 @@
+/* Run-time errors: the output so far, one line on stderr, and status 1. */
+#include "runtime.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <setjmp.h>
+#include <signal.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <unistd.h>
+
+/* Where a probe of an address goes if it faults. */
+static _Thread_local sigjmp_buf *volatile probe;
+
+/* For signal handlers, which cannot wait for the stream's lock. */
+void lexa_flush_output(void) {
+    (void)fflush_unlocked(stdout);
+}
+
+/* Holding stdout keeps other threads from printing, or failing, afterwards. */
+static void begin_failure(void) {
+    flockfile(stdout);
+    (void)fflush(stdout);
+}
+
+void lexa_exit_failing(void) {
+    (void)fflush(NULL);
+    _exit(1);
+}
+
+void lexa_failf(lexa_where where, const char *format, ...) {
+    begin_failure();
+    va_list arguments;
+    va_start(arguments, format);
+    (void)fprintf(stderr, "%s: error: ", where);
+    (void)vfprintf(stderr, format, arguments);
+    (void)fputc('\n', stderr);
+    va_end(arguments);
+    lexa_exit_failing();
+}
+
+void lexa_fail(lexa_where where, const char *cause) {
+    lexa_failf(where, "%s", cause);
+}
+
+void lexa_fail_index(lexa_where where, lexa_word index, lexa_word length) {
+    lexa_failf(where, "index %" PRIdPTR " is out of range for length %" PRIdPTR, index, length);
+}
+
+void lexa_fail_operation(lexa_where where, const char *name) {
+    lexa_failf(where, "this handler has no operation `%s`", name);
+}
+
+void lexa_fail_inactive(lexa_where where, const char *what) {
+    if (trek_thread_get()->forks)
+        lexa_failf(where, "this %s is outside the `par` branch that uses it, or is not active",
+                   what);
+    lexa_failf(where, "this %s is not active", what);
+}
+
+void lexa_out_of_memory(void) {
+    lexa_fail(program_invocation_short_name, "out of memory");
+}
+
+LEXA_PRIMITIVE1(error, text) {
+    begin_failure();
+    (void)fprintf(stderr, "Error: %s\n", (const char *)text);
+    lexa_exit_failing();
+}
+
+trek_translation lexa_translate(lexa_word label, const char *what, bool strict, lexa_where where) {
+    if (TREK_UNLIKELY(!(label & TREK_LABEL_TAG) || (uintptr_t)label < TREK_LABEL_STAMP_STEP))
+        lexa_failf(where, "this value is not a %s", what);
+    trek_translation place = trek_label_translate(lexa_current(), (trek_label)label, strict);
+    if (TREK_UNLIKELY(!place.segment)) lexa_fail_inactive(where, what);
+    return place;
+}
+
+bool lexa_is_readable(lexa_word value, size_t words) {
+    if (!lexa_is_address(value)) return false;
+    sigjmp_buf on_fault;
+    if (sigsetjmp(on_fault, 0)) return false;
+    probe = &on_fault;
+    (void)((volatile lexa_word *)value)[0];
+    (void)((volatile lexa_word *)value)[words - 1];
+    probe = NULL;
+    return true;
+}
+
+void lexa_check_call(lexa_word closure, lexa_word count, lexa_where where) {
+    if (!lexa_is_readable(closure, 2) || LEXA_WORDS(closure)[1] >> 32 != LEXA_SIGNATURE(0) >> 32)
+        lexa_fail(where, "this value is not a function");
+    lexa_word arity = LEXA_WORDS(closure)[1] - LEXA_SIGNATURE(0);
+    if (count < arity)
+        lexa_failf(where, "this function takes %" PRIdPTR " argument%s, but gets %" PRIdPTR, arity,
+                   arity == 1 ? "" : "s", count);
+}
+
+static void on_fault(int signal) {
+    (void)signal;
+    sigjmp_buf *target = probe;
+    probe = NULL;
+    if (target) siglongjmp(*target, 1);
+    static const char message[] = "error: invalid memory access: a value was used as something "
+                                  "that it is not; build with --checked, or try `lexac eval`\n";
+    lexa_flush_output();
+    (void)!write(STDERR_FILENO, message, sizeof message - 1);
+    _exit(1);
+}
+
+/* Before stacktrek starts, which then passes on every fault that is not a stack overflow. */
+void lexa_catch_faults(void) {
+    struct sigaction action = {.sa_handler = on_fault, .sa_flags = SA_ONSTACK | SA_NODEFER};
+    sigaction(SIGSEGV, &action, NULL);
+    sigaction(SIGBUS, &action, NULL);
+}

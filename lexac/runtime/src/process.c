@@ -1,0 +1,90 @@
+/* Starting and ending a program, its argument and its output. */
+#include "runtime.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+
+/* Lexa loops by recursion, and an untouched page costs nothing. */
+enum { DEFAULT_STACK_SIZE = 64 << 20 };
+
+static int argument_count;
+static char **arguments;
+
+int lexa_run(int argc, char **argv, uintptr_t body, bool has_c) {
+    argument_count = argc;
+    arguments = argv;
+    lexa_catch_faults();
+    trek_configure(DEFAULT_STACK_SIZE, lexa_flush_output);
+    lexa_start_collector(has_c);
+    lexa_start_running();
+    /* On a segment, main has a guard and a size like any body, and the collector has the thread's
+     * own stack to itself. */
+    lexa_word status = trek_jump_enter(lexa_new_segment(0), body, 0, 0);
+    if (fflush(stdout) != 0 || ferror(stdout))
+        lexa_failf(program_invocation_short_name, "cannot write the output: %s", strerror(errno));
+    return (int)(status & 255);
+}
+
+LEXA_PRIMITIVE0(readInt) {
+    if (argument_count == 2 && !isspace((unsigned char)*arguments[1])) {
+        char *end;
+        errno = 0;
+        lexa_word number = strtol(arguments[1], &end, 10);
+        if (end != arguments[1] && !*end && !errno) return number;
+    }
+    (void)fflush(stdout);
+    (void)fprintf(stderr, "Usage: %s <integer>\n", program_invocation_short_name);
+    lexa_exit_failing();
+}
+
+/* A failed write leaves the stream's error set, which lexa_run reports. */
+
+LEXA_PRIMITIVE1(printInt, x) {
+    (void)printf("%" PRIdPTR "\n", x);
+    return 0;
+}
+
+LEXA_PRIMITIVE1(printChar, c) {
+    (void)printf("%c\n", (int)c);
+    return 0;
+}
+
+LEXA_PRIMITIVE1(printFloat, x) {
+    (void)printf("%f\n", LEXA_NUMBER(x));
+    return 0;
+}
+
+LEXA_PRIMITIVE1(listPrint, list) {
+    flockfile(stdout);
+    for (; list; list = LEXA_WORDS(list)[1]) (void)printf("%" PRIdPTR " ", LEXA_WORDS(list)[0]);
+    (void)putchar('\n');
+    funlockfile(stdout);
+    return 0;
+}
+
+LEXA_PRIMITIVE1(arrayPrint, array) {
+    flockfile(stdout);
+    for (lexa_word index = 0; index < lexa_arrayLen(array, where); index++)
+        (void)printf("%" PRIdPTR " ", lexa_arrayAt(array, index, where));
+    (void)putchar('\n');
+    funlockfile(stdout);
+    return 0;
+}
+
+LEXA_PRIMITIVE1(arrayPrintChars, array) {
+    flockfile(stdout);
+    for (lexa_word index = 0; index < lexa_arrayLen(array, where); index++)
+        (void)putchar((int)lexa_arrayAt(array, index, where));
+    (void)putchar('\n');
+    funlockfile(stdout);
+    return 0;
+}
+
+LEXA_PRIMITIVE0(floatRand) {
+    /* The language promises libc's sequence. */
+    return LEXA_BITS((double)rand() / RAND_MAX); /* NOLINT(cert-msc30-c,cert-msc50-cpp) */
+}

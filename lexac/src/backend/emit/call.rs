@@ -1,0 +1,112 @@
+//! Calls and resumes, which are the steps that can be tail calls.
+
+use super::unit::{Emitter, Sink};
+use super::writer::put;
+use crate::backend::flat::{Atom, UnitId};
+use crate::backend::tail_calls::Callee;
+use crate::source::Span;
+
+impl Emitter<'_> {
+    pub fn call_unit(&mut self, callee: UnitId, args: &[Atom], sink: Sink) {
+        let mut words = self.names.atoms(args);
+        words.extend(self.program.units[callee].captures.iter().map(|&it| self.names.local(it)));
+        self.call_known(callee, words, sink);
+    }
+
+    pub fn call_value(&mut self, callee: Atom, args: &[Atom], span: Span, sink: Sink) {
+        let closure = self.names.atom(callee);
+        if self.options.checked {
+            put!(
+                self.out,
+                "lexa_check_call({closure}, {}, {});",
+                args.len(),
+                self.names.place(span)
+            );
+        }
+        let mut words = [vec![closure.clone()], self.names.atoms(args)].concat();
+        if let Some(unit) = self.flow.only_closure(callee) {
+            words.resize(1 + self.program.units[unit].params.len(), "0".to_owned());
+            return self.call_known(unit, words, sink);
+        }
+        let words = self.make_uniform(words);
+        self.call(
+            Callee::AnyClosure,
+            &format!("((lexa_code)*LEXA_WORDS({closure}))"),
+            &words,
+            sink,
+        );
+    }
+
+    fn call_known(&mut self, callee: UnitId, words: Vec<String>, sink: Sink) {
+        if callee == self.unit && sink == Sink::Return {
+            return self.start_again(&words);
+        }
+        let words =
+            if self.tail_calls.is_uniform(callee) { self.make_uniform(words) } else { words };
+        self.call(Callee::Unit(callee), self.context.names.unit(callee), &words, sink);
+    }
+
+    /// Pads the words to the uniform width, or moves the excess to the buffer.
+    fn make_uniform(&mut self, mut words: Vec<String>) -> Vec<String> {
+        for (index, word) in words.iter().skip(self.tail_calls.width).enumerate() {
+            put!(self.out, "LEXA_ARGUMENTS[{index}] = {word};");
+        }
+        words.resize(self.tail_calls.width, "0".to_owned());
+        words
+    }
+
+    fn call(&mut self, callee: Callee, function: &str, words: &[String], sink: Sink) {
+        let call = format!("{function}({})", words.join(", "));
+        if sink == Sink::Return && self.tail_calls.is_on_cycle(self.unit, callee) {
+            self.before_return();
+            put!(self.out, "__attribute__((musttail)) return {call};");
+        } else {
+            self.deliver(sink, call);
+        }
+    }
+
+    /// A tail call of the unit itself.
+    fn start_again(&mut self, words: &[String]) {
+        let mut assignments = Vec::new();
+        for (param, word) in self.words_of(self.unit).iter().zip(words) {
+            if param != word {
+                let next = self.fresh("next");
+                put!(self.out, "lexa_word {next} = {word};");
+                assignments.push(format!("{param} = {next};"));
+            }
+        }
+        assignments.into_iter().for_each(|assignment| self.out.line(assignment));
+        self.before_return();
+        put!(self.out, "goto again;");
+    }
+
+    pub fn resume(
+        &mut self,
+        operands: [Atom; 2],
+        is_computation: bool,
+        is_final: bool,
+        span: Span,
+        sink: Sink,
+    ) {
+        let [k, value] = operands.map(|atom| self.names.atom(atom));
+        let place = self.names.place(span);
+        if is_computation {
+            put!(self.out, "LEXA_LOCAL(lexa_thread, lexa_this_thread)->is_computation = true;");
+        }
+        let may_copy = !is_final && self.program.uses.multi_shot;
+        let segment =
+            format!("{}({k}, {place})", if may_copy { "lexa_to_resume" } else { "lexa_use_up" });
+        if sink == Sink::Return && self.program.is_switched_to(self.unit) {
+            put!(self.out, "trek_thread_get()->tail = (uintptr_t){segment};");
+            self.deliver(sink, value);
+        } else if sink == Sink::Return && self.tail_calls.is_on_cycle(self.unit, Callee::Resumption)
+        {
+            let words = self.make_uniform(vec![format!("(lexa_word){segment}"), value]);
+            self.call(Callee::Resumption, "((lexa_code)trek_switch_resume_last)", &words, sink);
+        } else if may_copy {
+            self.deliver(sink, format_args!("lexa_resume({k}, {value}, {place})"));
+        } else {
+            self.deliver(sink, format_args!("trek_jump_resume({segment}, {value})"));
+        }
+    }
+}

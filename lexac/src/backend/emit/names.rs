@@ -1,0 +1,72 @@
+//! C names for Lexa's. They keep the source's name, and cannot clash with C's or each other.
+//!
+//! | | |
+//! |---|---|
+//! | `lx_total` | a top-level function |
+//! | `lx7_total_body` | any other unit |
+//! | `total_12` | a local |
+//! | `t12` | a temporary |
+
+use std::collections::HashSet;
+
+use super::Facts;
+use super::writer::quoted;
+use crate::backend::flat::{Atom, Role, UnitId};
+use crate::ir::LocalId;
+use crate::source::Span;
+
+pub struct Names<'f> {
+    facts: &'f Facts<'f>,
+    units: Vec<String>,
+}
+
+impl<'f> Names<'f> {
+    pub fn new(facts: &'f Facts<'f>) -> Self {
+        let mut taken = HashSet::new();
+        let units = facts.program.units.iter().enumerate().map(|(id, unit)| {
+            let name = identifier(&unit.name);
+            match unit.role == Role::Function && taken.insert(name.clone()) {
+                true => format!("lx_{name}"),
+                false => format!("lx{id}_{name}"),
+            }
+        });
+        Names { facts, units: units.collect() }
+    }
+
+    pub fn unit(&self, unit: UnitId) -> &str {
+        &self.units[unit]
+    }
+
+    pub fn local(&self, local: LocalId) -> String {
+        let Some(source) = self.facts.source.locals.get(local.index()) else {
+            return format!("t{}", local.0);
+        };
+        let name = identifier(&source.name);
+        let is_reserved = ["_", "lx", "lexa", "trek"].iter().any(|prefix| name.starts_with(prefix));
+        format!("{}{name}_{}", if is_reserved { "v" } else { "" }, local.0)
+    }
+
+    pub fn atom(&self, atom: Atom) -> String {
+        match atom {
+            Atom::Word(i64::MIN) => "INTPTR_MIN".to_owned(),
+            Atom::Word(word) if word < 0 => format!("({word}L)"),
+            Atom::Word(word) => format!("{word}L"),
+            Atom::String(index) => format!("(lexa_word)lexa_string{index}"),
+            Atom::Local(local) => self.local(local),
+        }
+    }
+
+    pub fn atoms(&self, atoms: &[Atom]) -> Vec<String> {
+        atoms.iter().map(|&atom| self.atom(atom)).collect()
+    }
+
+    /// A `lexa_where`.
+    pub fn place(&self, span: Span) -> String {
+        let sources = self.facts.sources;
+        quoted(format!("{}:{}", sources.file(span.file).name, sources.line(span)))
+    }
+}
+
+pub fn identifier(name: &str) -> String {
+    name.chars().map(|c| if c.is_ascii_alphanumeric() { c } else { '_' }).collect()
+}

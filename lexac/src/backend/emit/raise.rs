@@ -1,0 +1,201 @@
+//! Raising. Each clause has a C function that raises to it, given its handler's place. A `raise`
+//! calls that directly where it knows the handler, and otherwise looks it up in the handler's table.
+
+use super::Context;
+use super::names::identifier;
+use super::unit::Emitter;
+use super::writer::{Writer, put, quoted};
+use crate::backend::flat::{Atom, Clause, Kind, Shape, SiteId};
+use crate::backend::flow::{Thing, clause_for};
+use crate::ir::OperationId;
+use crate::source::Span;
+
+/// A clause, by its site, its handler there and its place in that handler.
+#[derive(Clone, Copy)]
+pub struct Target {
+    site: SiteId,
+    handler: usize,
+    clause: usize,
+}
+
+impl Context<'_> {
+    /// The clauses that a raise can reach, if each thing that `handler` can be has one.
+    pub fn known_clauses(&self, handler: Atom, operation: OperationId) -> Option<Vec<Target>> {
+        let things =
+            self.flow.things(handler).filter(|it| !it.is_empty() && !self.options.checked)?;
+        let targets = things.iter().map(|&thing| {
+            let Thing::Handler(site, handler) = thing else { return None };
+            Some(Target { site, handler, clause: clause_for(self.program, thing, operation)?.0 })
+        });
+        targets.collect()
+    }
+
+    fn clause(&self, target: Target) -> &Clause {
+        &self.program.sites[target.site].handlers[target.handler].clauses[target.clause]
+    }
+
+    fn raise_function(&self, target: Target) -> String {
+        let name = identifier(&self.source.operations[self.clause(target).operation.index()]);
+        format!("lexa_raise{}_{}_{name}", target.site, target.handler)
+    }
+
+    /// A `trek_translation` for `handler`, which is the one that `target` is in.
+    fn find(&self, target: Target, handler: &str, place: &str) -> String {
+        let is_base =
+            self.program.sites[target.site].shape == Shape::Segment && target.handler == 0;
+        match self.placement.is_labelled[target.site] {
+            false => format!("(trek_translation){{NULL, (uintptr_t){handler}}}"),
+            true if is_base => format!("lexa_find_base({handler}, {place})"),
+            true => format!("lexa_find({handler}, \"handler\", {place})"),
+        }
+    }
+
+    /// Writes the lines that give `frame`, and `segment` if there is one, from `place`.
+    fn unpack(&self, target: Target, out: &mut Writer) {
+        put!(out, "lexa_word *frame = LEXA_WORDS(place.address) - {};", target.handler);
+        match self.segment_slot(target.site) {
+            _ if self.clause(target).kind == Kind::Tail => {}
+            Some(slot) => put!(out, "trek_segment *segment = (trek_segment *)frame[{slot}];"),
+            None => put!(out, "trek_segment *segment = place.segment;"),
+        }
+    }
+}
+
+pub fn define_raises(context: &Context, id: SiteId, out: &mut Writer) {
+    let mut number = 0;
+    for (index, handler) in context.program.sites[id].handlers.iter().enumerate() {
+        let mut rows = String::new();
+        for clause in 0..handler.clauses.len() {
+            number += 1;
+            let target = Target { site: id, handler: index, clause };
+            define_raise(context, target, number, out);
+            let (operation, function) =
+                (handler.clauses[clause].operation, context.raise_function(target));
+            rows += &format!("{{{}, (void (*)(void)){function}}}, ", operation.0);
+        }
+        if context.has_table(Thing::Handler(id, index)) {
+            // Not const, so that no two tables are merged: a raise tells handlers apart by them.
+            put!(out, "static lexa_operation lexa_table{id}_{index}[] = {{{rows}{{0, NULL}}}};");
+            out.gap();
+        }
+    }
+}
+
+fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writer) {
+    let clause = context.clause(target);
+    let name = context.raise_function(target);
+    let args: Vec<_> =
+        (0..context.arities[clause.operation.index()]).map(|it| format!("a{it}")).collect();
+    let params: String = args.iter().map(|arg| format!(", lexa_word {arg}")).collect();
+    let args = &args[..clause.params.len()];
+    let first = args.first().map_or("0", String::as_str);
+    let code = clause
+        .unit
+        .map_or(number.to_string(), |it| format!("(uintptr_t){}", context.names.unit(it)));
+
+    let abort = |value: &str, out: &mut Writer| {
+        if context.program.uses.cleanup {
+            put!(out, "lexa_note_exit(handler, {name}_again, {value});");
+        }
+        let landing = match clause.unit {
+            Some(_) => "0".to_owned(),
+            None => format!("(uintptr_t)(frame + {})", context.landing_slot(target.site)),
+        };
+        put!(out, "trek_jump_unwind(segment, {code}, (uintptr_t)frame, {value}, {landing});");
+    };
+    if clause.kind == Kind::Abort && context.program.uses.cleanup {
+        out.open(format_args!("static void {name}_again(lexa_word handler, lexa_word value)"));
+        let place = context.names.place(context.program.sites[target.site].span);
+        put!(out, "trek_translation place = {};", context.find(target, "handler", &place));
+        context.unpack(target, out);
+        abort("value", out);
+        out.close();
+    }
+
+    out.open(format_args!(
+        "TREK_INLINE lexa_word {name}(trek_translation place, lexa_word handler{params})"
+    ));
+    context.unpack(target, out);
+    if matches!(clause.kind, Kind::OneShot | Kind::MultiShot) {
+        put!(out, "uintptr_t k = lexa_continuation(segment);");
+    }
+    if clause.kind != Kind::Tail {
+        for (index, arg) in args.iter().skip(1).enumerate() {
+            put!(out, "LEXA_ARGUMENTS[{index}] = {arg};");
+        }
+    }
+    match (clause.kind, clause.unit) {
+        (Kind::Tail, Some(unit)) => {
+            let mut words = [&["(lexa_word)frame".to_owned()], args].concat();
+            words.truncate(context.words_of(unit).len());
+            put!(out, "return {}({});", context.names.unit(unit), words.join(", "));
+        }
+        (Kind::Tail | Kind::Abort, _) => abort(first, out),
+        (kind, _) => capture(context, kind, &code, first, out),
+    }
+    out.close();
+    out.gap();
+}
+
+fn capture(context: &Context, kind: Kind, clause: &str, argument: &str, out: &mut Writer) {
+    let kind = if kind == Kind::OneShot { "ONESHOT" } else { "VIRTUAL" };
+    put!(out, "segment->kind = TREK_KIND_BARE_{kind};");
+    let value = format!("trek_jump_capture(segment, {clause}, (uintptr_t)frame, {argument}, k)");
+    if !context.program.uses.computation {
+        return put!(out, "return {value};");
+    }
+    put!(out, "lexa_word value = {value};");
+    let padding = ", 0".repeat(context.tail_calls.width - 1);
+    put!(
+        out,
+        "return lexa_take_computation() ? ((lexa_code)*LEXA_WORDS(value))(value{padding}) : value;"
+    );
+}
+
+impl Emitter<'_> {
+    pub fn raise(
+        &mut self,
+        handler: Atom,
+        operation: OperationId,
+        args: &[Atom],
+        span: Span,
+    ) -> String {
+        let context = self.context;
+        let (name, place) = (context.names.atom(handler), context.names.place(span));
+        let arity = context.arities[operation.index()];
+        let mut args = context.names.atoms(args);
+        args.resize(arity, "0".to_owned());
+        let args = [vec![name.clone()], args].concat().join(", ");
+        let known = context.known_clauses(handler, operation).unwrap_or_default();
+        if let [only] = known[..] {
+            return format!(
+                "{}({}, {args})",
+                context.raise_function(only),
+                context.find(only, &name, &place)
+            );
+        }
+
+        let found = self.fresh("place");
+        let are_plain = known.iter().all(|target| !context.placement.is_labelled[target.site]);
+        let find = match known.first() {
+            Some(&first) if are_plain => context.find(first, &name, &place),
+            _ => format!("lexa_find_any({name}, {place})"),
+        };
+        put!(self.out, "trek_translation {found} = {find};");
+        let Some((&last, others)) = known.split_last() else {
+            let text = quoted(&context.source.operations[operation.index()]);
+            let function =
+                format!("lexa_lookup({found}.address, {}, {text}, {place})", operation.0);
+            let words = super::word_types(arity + 1);
+            return format!(
+                "((lexa_word (*)(trek_translation, {words})){function})({found}, {args})"
+            );
+        };
+        let call = |target| format!("{}({found}, {args})", context.raise_function(target));
+        let choices = others.iter().map(|&target| {
+            let table = format!("(lexa_word)lexa_table{}_{}", target.site, target.handler);
+            format!("*LEXA_WORDS({found}.address) == {table} ? {} : ", call(target))
+        });
+        choices.chain([call(last)]).collect()
+    }
+}

@@ -1,0 +1,184 @@
+//! Entering a `handle` or a `try`.
+//!
+//! ```text
+//!     frame:  | table of each handler | segment | landing | captures |
+//! ```
+//! Only a site that is not inline has the segment, and only a guarded one has the landing.
+
+use super::Context;
+use super::unit::{Emitter, Sink};
+use super::writer::put;
+use crate::backend::flat::{Block, Shape, SiteId, Step};
+use crate::backend::flow::Thing;
+use crate::ir::LocalId;
+
+impl Context<'_> {
+    /// A label's translation gives the segment, so a labelled site does without this slot.
+    pub fn segment_slot(&self, id: SiteId) -> Option<usize> {
+        let site = &self.program.sites[id];
+        let is_needed = site.shape != Shape::Inline && !site.handlers.is_empty();
+        (is_needed && !self.placement.is_labelled[id]).then_some(site.handlers.len())
+    }
+
+    pub fn landing_slot(&self, id: SiteId) -> usize {
+        self.program.sites[id].handlers.len() + usize::from(self.segment_slot(id).is_some())
+    }
+
+    fn first_capture(&self, id: SiteId) -> usize {
+        self.landing_slot(id) + usize::from(self.program.sites[id].shape == Shape::Guarded)
+    }
+
+    pub fn slot_of(&self, id: SiteId, local: LocalId) -> usize {
+        let captures = &self.program.sites[id].captures;
+        self.first_capture(id) + captures.partition_point(|&other| other < local)
+    }
+
+    fn frame_size(&self, id: SiteId) -> usize {
+        self.first_capture(id) + self.program.sites[id].captures.len()
+    }
+}
+
+impl Emitter<'_> {
+    pub fn enter(&mut self, step: &Step, id: SiteId, blocks: &[Block], sink: Sink) {
+        let site = &self.context.program.sites[id];
+        match site.shape {
+            Shape::Segment => self.enter_segment(step, id, sink),
+            Shape::Inline => {
+                self.then_deliver(step, sink, |this, sink| this.enter_inline(id, &blocks[0], sink))
+            }
+            Shape::Guarded if site.cleanup.is_some() => {
+                self.then_deliver(step, sink, |this, sink| this.enter_try(id, sink));
+            }
+            Shape::Guarded => self.enter_guarded(id, blocks, sink),
+        }
+    }
+
+    /// Binds the site's handlers, on the segment that has their frame.
+    pub fn name_handlers(&mut self, id: SiteId, frame: &str) {
+        let site = &self.context.program.sites[id];
+        for (index, handler) in site.handlers.iter().enumerate() {
+            let address = format!("(lexa_word)(LEXA_WORDS({frame}) + {index})");
+            match self.placement.is_labelled[id] {
+                false => self.declare(handler.label, address),
+                true if index == 0 && site.shape == Shape::Segment => {
+                    self.declare(handler.label, "lexa_label_base()");
+                }
+                true => self.declare(handler.label, format_args!("lexa_label({address})")),
+            }
+        }
+    }
+
+    fn fill_frame(&mut self, id: SiteId, frame: &str, segment: &str) {
+        let site = &self.context.program.sites[id];
+        for index in 0..site.handlers.len() {
+            if self.has_table(Thing::Handler(id, index)) {
+                put!(self.out, "{frame}[{index}] = (lexa_word)lexa_table{id}_{index};");
+            }
+        }
+        if let Some(slot) = self.segment_slot(id) {
+            put!(self.out, "{frame}[{slot}] = (lexa_word){segment};");
+        }
+        for (slot, &local) in (self.first_capture(id)..).zip(&site.captures) {
+            if Some(self.program.locals[local.index()].owner) != site.body {
+                put!(self.out, "{frame}[{slot}] = {};", self.names.local(local));
+            }
+        }
+    }
+
+    fn enter_segment(&mut self, step: &Step, id: SiteId, sink: Sink) {
+        let (segment, frame) = (self.fresh("segment"), self.fresh("frame"));
+        put!(self.out, "trek_segment *{segment} = lexa_new_segment({});", self.frame_size(id));
+        put!(self.out, "lexa_word *{frame} = LEXA_WORDS({segment}->base);");
+        self.fill_frame(id, &frame, &segment);
+        let body = self.body_of(id);
+        let call = format!("trek_jump_enter({segment}, {body}, (uintptr_t){frame}, 0)");
+        self.then_deliver(step, sink, |this, sink| this.deliver(sink, call));
+    }
+
+    fn body_of(&self, id: SiteId) -> String {
+        let body = self.program.sites[id].body.map_or("0", |unit| self.names.unit(unit));
+        format!("(uintptr_t){body}")
+    }
+
+    /// Declares and fills a frame on this stack. Returns its name, and that of a pointer to it,
+    /// which is good until the next call.
+    fn local_frame(&mut self, id: SiteId) -> (String, String) {
+        let (storage, frame) = (self.fresh("storage"), self.fresh("frame"));
+        put!(self.out, "lexa_word {storage}[{}];", self.frame_size(id));
+        put!(self.out, "lexa_word *{frame} = {};", self.address_of(id, &storage));
+        self.fill_frame(id, &frame, "lexa_current()");
+        (storage, frame)
+    }
+
+    fn address_of(&self, id: SiteId, storage: &str) -> String {
+        match self.placement.is_labelled[id] {
+            true => format!("*TREK_ADDRESS_NOW({storage})"),
+            false => storage.to_owned(),
+        }
+    }
+
+    fn enter_inline(&mut self, id: SiteId, body: &Block, sink: Sink) {
+        self.out.open("");
+        let count = self.placement.is_labelled[id].then(|| self.save_labels());
+        let (_, frame) = self.local_frame(id);
+        self.name_handlers(id, &frame);
+        self.block(body, sink);
+        count.iter().for_each(|count| self.pop_labels(count));
+        self.out.close();
+    }
+
+    /// Runs the body, and returns the name of its `trek_outcome`.
+    fn guard(&mut self, id: SiteId, frame: &str) -> String {
+        let count = self.placement.has_labels.then(|| self.save_labels());
+        let outcome = self.fresh("outcome");
+        let (landing, body) = (self.landing_slot(id), self.body_of(id));
+        put!(self.out, "trek_outcome {outcome} = lexa_guard({frame}, {landing}, {body});");
+        count.iter().for_each(|count| self.pop_labels(count));
+        outcome
+    }
+
+    /// An abort's code is the number of its clause, from 1.
+    fn enter_guarded(&mut self, id: SiteId, aborts: &[Block], sink: Sink) {
+        let sink = self.shared(sink);
+        let (_, frame) = self.local_frame(id);
+        let outcome = self.guard(id, &frame);
+        let end = self.fresh("end");
+        let clauses = self.context.program.sites[id].clauses().enumerate();
+        for ((number, clause), block) in clauses.filter(|(_, it)| it.unit.is_none()).zip(aborts) {
+            self.out.open(format_args!("if ({outcome}.code == {})", number + 1));
+            self.receive(&clause.params, &format!("{outcome}.value"));
+            self.arm(block, sink, &end);
+        }
+        self.deliver(sink, format_args!("{outcome}.value"));
+        self.join(sink, &end);
+    }
+
+    /// An exit that the clean-up interrupts is kept in locals meanwhile, so copies keep it too.
+    fn enter_try(&mut self, id: SiteId, sink: Sink) {
+        let context = self.context;
+        let Some(cleanup) = context.program.sites[id].cleanup else { return };
+        let cleanup = context.names.unit(cleanup);
+        self.out.open("");
+        let (storage, frame) = self.local_frame(id);
+        let outer = self.fresh("outer");
+        put!(self.out, "uintptr_t {outer} = lexa_begin_try({frame} + {});", self.landing_slot(id));
+        let outcome = self.guard(id, &frame);
+        put!(self.out, "lexa_current()->cleanup = {outer};");
+        let frame = self.address_of(id, &storage);
+        self.out.open(format_args!("if (TREK_UNLIKELY({outcome}.code))"));
+        put!(self.out, "trek_exit exit = trek_thread_get()->exit;");
+        put!(
+            self.out,
+            "if (!exit.handler) trek_cleanup_under_discard((trek_action){cleanup}, {frame});"
+        );
+        let extras = 0..context.extra_arguments();
+        extras.clone().for_each(|it| put!(self.out, "lexa_word extra{it} = LEXA_ARGUMENTS[{it}];"));
+        put!(self.out, "{cleanup}((lexa_word){frame});");
+        extras.for_each(|it| put!(self.out, "LEXA_ARGUMENTS[{it}] = extra{it};"));
+        put!(self.out, "((lexa_abort)exit.operation)((lexa_word)exit.handler, exit.value);");
+        self.out.close();
+        put!(self.out, "{cleanup}((lexa_word){frame});");
+        self.deliver(sink, format_args!("{outcome}.value"));
+        self.out.close();
+    }
+}

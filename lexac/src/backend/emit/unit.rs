@@ -1,0 +1,260 @@
+//! A unit as a C function: its signature, its prologue and its steps.
+
+use super::Context;
+use super::writer::{Writer, put};
+use crate::backend::flat::{Atom, Block, Kind, Op, Role, Step, UnitId};
+use crate::backend::tail_calls::ends_in_tail_position;
+use crate::ir::LocalId;
+use crate::source::Span;
+
+/// Where a value goes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Sink {
+    Return,
+    /// Into a C variable that is already declared.
+    Assign(LocalId),
+    Declare(LocalId),
+}
+
+pub struct Emitter<'e> {
+    pub context: &'e Context<'e>,
+    pub unit: UnitId,
+    pub out: &'e mut Writer,
+    /// The C variable that has the label count to put back before returning, if any.
+    pub labels_to_pop: Option<String>,
+    serial: usize,
+}
+
+impl<'e> std::ops::Deref for Emitter<'e> {
+    type Target = Context<'e>;
+
+    fn deref(&self) -> &Context<'e> {
+        self.context
+    }
+}
+
+impl Context<'_> {
+    /// The names of the words that the unit takes, before any are moved to the buffer.
+    pub fn words_of(&self, id: UnitId) -> Vec<String> {
+        let unit = &self.program.units[id];
+        let named = |locals: &[LocalId]| locals.iter().map(|&it| self.names.local(it)).collect();
+        let after = |first: &str, rest: Vec<String>| [vec![first.to_owned()], rest].concat();
+        match unit.role {
+            Role::Function | Role::Lifted => named(&[&unit.params[..], &unit.captures].concat()),
+            Role::Closure => after("closure", named(&unit.params)),
+            Role::Clause { .. } if !self.program.is_switched_to(id) => {
+                after("frame", named(&unit.params))
+            }
+            Role::Clause { .. } => ["frame", "argument", "k"].map(String::from).to_vec(),
+            Role::Body(_) | Role::Cleanup(_) => vec!["frame".to_owned()],
+        }
+    }
+
+    pub fn signature(&self, unit: UnitId) -> String {
+        let mut words = self.words_of(unit);
+        if self.tail_calls.is_uniform(unit) {
+            words
+                .extend((words.len()..self.tail_calls.width).map(|index| format!("unused{index}")));
+            words.truncate(self.tail_calls.width);
+        }
+        let params: Vec<_> = words.iter().map(|word| format!("lexa_word {word}")).collect();
+        let params = if params.is_empty() { "void".to_owned() } else { params.join(", ") };
+        format!("static lexa_word {}({params})", self.names.unit(unit))
+    }
+
+    /// Where a closure's captures start.
+    pub fn closure_header(&self) -> usize {
+        1 + usize::from(self.options.checked)
+    }
+}
+
+pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
+    let unit = &context.program.units[id];
+    let mut emitter = Emitter { context, unit: id, out, labels_to_pop: None, serial: 0 };
+    emitter.locate(unit.span);
+    emitter.out.open(context.signature(id));
+    emitter.prologue();
+    emitter.block(&unit.body, Sink::Return);
+    emitter.out.close();
+    emitter.out.set_origin(None);
+}
+
+impl Emitter<'_> {
+    /// A name that is new in this function.
+    pub fn fresh(&mut self, stem: &str) -> String {
+        self.serial += 1;
+        format!("{stem}{}", self.serial)
+    }
+
+    fn locate(&mut self, span: Span) {
+        let sources = self.context.sources;
+        if self.options.debug {
+            self.out.set_origin(Some((&sources.file(span.file).name, sources.line(span))));
+        }
+    }
+
+    pub fn declare(&mut self, local: LocalId, value: impl std::fmt::Display) {
+        put!(self.out, "lexa_word {} = {value};", self.names.local(local));
+    }
+
+    fn prologue(&mut self) {
+        let context = self.context;
+        let unit = &context.program.units[self.unit];
+        if self.tail_calls.is_uniform(self.unit) {
+            let words = self.words_of(self.unit);
+            for (index, word) in words.iter().skip(context.tail_calls.width).enumerate() {
+                put!(self.out, "lexa_word {word} = LEXA_ARGUMENTS[{index}];");
+            }
+        }
+        if self.may_loop() {
+            put!(self.out, "again:;");
+        }
+        match unit.role {
+            Role::Function | Role::Lifted => {}
+            Role::Closure => {
+                for (index, &local) in (context.closure_header()..).zip(&unit.captures) {
+                    self.declare(local, format_args!("LEXA_WORDS(closure)[{index}]"));
+                }
+            }
+            Role::Body(site) | Role::Cleanup(site) | Role::Clause { site, .. } => {
+                for &local in &unit.captures {
+                    self.declare(
+                        local,
+                        format_args!("LEXA_WORDS(frame)[{}]", context.slot_of(site, local)),
+                    );
+                }
+                if unit.role == Role::Body(site) {
+                    self.name_handlers(site, "frame");
+                }
+            }
+        }
+        if let Some(clause) =
+            context.program.clause_of(self.unit).filter(|it| it.kind != Kind::Tail)
+        {
+            self.receive(&clause.params, "argument");
+            clause.continuation.into_iter().for_each(|k| self.declare(k, "k"));
+        }
+    }
+
+    /// Binds the parameters of a clause that a switch has led to.
+    pub fn receive(&mut self, params: &[LocalId], first: &str) {
+        for (index, &param) in params.iter().enumerate() {
+            match index {
+                0 => self.declare(param, first),
+                _ => self.declare(param, format_args!("LEXA_ARGUMENTS[{}]", index - 1)),
+            }
+        }
+    }
+
+    fn may_loop(&self) -> bool {
+        let mut calls_itself = false;
+        self.program.units[self.unit].body.visit(&mut |step| {
+            calls_itself |= match step.op {
+                Op::Call(callee, _) => callee == self.unit,
+                Op::CallValue(callee, _) => self.flow.only_closure(callee) == Some(self.unit),
+                _ => false,
+            };
+        });
+        calls_itself
+    }
+
+    pub fn deliver(&mut self, sink: Sink, value: impl std::fmt::Display) {
+        match sink {
+            Sink::Return => {
+                self.before_return();
+                put!(self.out, "return {value};");
+            }
+            Sink::Assign(local) => put!(self.out, "{} = {value};", self.names.local(local)),
+            Sink::Declare(local) => self.declare(local, value),
+        }
+    }
+
+    pub fn before_return(&mut self) {
+        if let Some(count) = self.labels_to_pop.clone() {
+            self.pop_labels(&count);
+        }
+    }
+
+    /// A sink that several branches can deliver to.
+    pub fn shared(&mut self, sink: Sink) -> Sink {
+        let Sink::Declare(local) = sink else { return sink };
+        put!(self.out, "lexa_word {};", self.names.local(local));
+        Sink::Assign(local)
+    }
+
+    /// Emits the steps, and returns the block's value.
+    pub fn steps(&mut self, block: &Block) -> String {
+        block.steps.iter().for_each(|step| self.step(step, Sink::Declare(step.target)));
+        self.names.atom(block.result)
+    }
+
+    pub fn block(&mut self, block: &Block, sink: Sink) {
+        let saved = self.declares_labels(block).then(|| self.save_labels());
+        let outer = self.labels_to_pop.clone();
+        if sink == Sink::Return && outer.is_none() {
+            self.labels_to_pop = saved.clone();
+        }
+        match block.final_step().filter(|_| ends_in_tail_position(block, self.placement)) {
+            Some(last) => {
+                let others = &block.steps[..block.steps.len() - 1];
+                others.iter().for_each(|step| self.step(step, Sink::Declare(step.target)));
+                self.step(last, sink);
+            }
+            None => {
+                let result = self.steps(block);
+                self.deliver(sink, result);
+            }
+        }
+        self.labels_to_pop = outer;
+        if let Some(count) = saved.filter(|_| sink != Sink::Return) {
+            self.pop_labels(&count);
+        }
+    }
+
+    /// Emits a step that is never in tail position, and delivers its value afterwards.
+    pub fn then_deliver(&mut self, step: &Step, sink: Sink, emit: impl FnOnce(&mut Self, Sink)) {
+        let inner =
+            self.shared(if sink == Sink::Return { Sink::Declare(step.target) } else { sink });
+        emit(self, inner);
+        if sink == Sink::Return {
+            self.deliver(sink, self.names.atom(Atom::Local(step.target)));
+        }
+    }
+
+    fn step(&mut self, step: &Step, sink: Sink) {
+        self.locate(step.span);
+        match &step.op {
+            Op::Call(callee, args) => self.call_unit(*callee, args, sink),
+            Op::CallValue(callee, args) => self.call_value(*callee, args, step.span, sink),
+            Op::Resume { k, value, is_computation, is_final } => {
+                self.resume([*k, *value], *is_computation, *is_final, step.span, sink);
+            }
+            Op::Scope(block) => {
+                let sink = self.shared(sink);
+                self.out.open("");
+                self.block(block, sink);
+                self.out.close();
+            }
+            Op::If(arms, otherwise) => self.branch(arms, otherwise, sink),
+            Op::Match(subject, arms) => self.choose(*subject, arms, step.span, sink),
+            Op::Closures(closures) => self.closures(closures),
+            Op::Var { region, initial, is_state } => {
+                self.variable(step, *region, *initial, *is_state)
+            }
+            Op::Region(region, body) => {
+                self.then_deliver(step, sink, |this, sink| this.region(*region, body, sink));
+            }
+            Op::Enter(site, blocks) => self.enter(step, *site, blocks, sink),
+            Op::Par(branches) => self.par(branches),
+            _ => {
+                let value = self.expression(step);
+                // Labels must outlast the expression, which may use them.
+                if sink == Sink::Return && self.labels_to_pop.is_some() {
+                    self.declare(step.target, value);
+                    return self.deliver(sink, self.names.local(step.target));
+                }
+                self.deliver(sink, value);
+            }
+        }
+    }
+}

@@ -1,0 +1,230 @@
+//! Decides where each variable lives, and which handlers need a label.
+//!
+//! A label is translated at each use. Whatever can be copied needs one. So does whatever a `par`
+//! branch can reach, and a handler that may outlive its scope, so that misuse is caught. The rest
+//! are plain addresses, which the C compiler can see through.
+
+use std::collections::{HashMap, HashSet};
+
+use super::flat::{Atom, Kind, Op, Program, Role, Shape, Step, UnitId};
+use super::flow::{Flow, Thing, clause_for};
+use crate::ir::LocalId;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Home {
+    /// Not captured: a C local.
+    Register,
+    /// A C local that others reach by its address.
+    Stack,
+    /// Never copied, and perhaps used after its scope.
+    Heap,
+    Labelled,
+    /// In a labelled region.
+    Region,
+}
+
+pub struct Placement {
+    /// By unit: whether it can run inside a multi-shot continuation.
+    pub is_copied: Vec<bool>,
+    /// By site.
+    pub is_labelled: Vec<bool>,
+    pub are_regions_labelled: bool,
+    pub has_labels: bool,
+    homes: HashMap<LocalId, Home>,
+    /// The variables whose scope must stay on the stack during a call that ends it.
+    pinned: HashSet<LocalId>,
+}
+
+impl Placement {
+    pub fn home(&self, var: LocalId) -> Home {
+        self.homes[&var]
+    }
+
+    pub fn is_pinned(&self, var: LocalId) -> bool {
+        self.pinned.contains(&var)
+    }
+}
+
+pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
+    let graph = Graph::of(program, flow);
+    let multi_shot =
+        |site: &&super::flat::Site| site.clauses().any(|it| it.kind == Kind::MultiShot);
+    let is_copied = graph.reach(program.sites.iter().filter(multi_shot).filter_map(|it| it.body));
+    let mut branches = Vec::new();
+    program.visit(|_, step| {
+        if let Op::Par(all) = &step.op {
+            branches.extend(all.iter().filter_map(|&(_, closure)| flow.only_closure(closure)));
+        }
+    });
+    let is_in_branch = graph.reach(branches.into_iter());
+
+    let mut is_labelled: Vec<_> = (program.sites.iter())
+        .map(|site| checked || is_copied[site.body.unwrap_or(site.owner)] || is_copied[site.owner])
+        .collect();
+    for thing in leaked(program, flow) {
+        if let Thing::Handler(site, _) = thing {
+            is_labelled[site] = true;
+        }
+    }
+    let mut are_regions_labelled = false;
+    program.visit(|unit, step| match step.op {
+        Op::Raise(handler, ..) if is_in_branch[unit] => {
+            for &thing in flow.things(handler).unwrap_or_default() {
+                if let Thing::Handler(site, _) = thing {
+                    is_labelled[site] = true;
+                }
+            }
+        }
+        Op::Region(..) => are_regions_labelled |= checked || is_copied[unit] || program.uses.par,
+        _ => {}
+    });
+
+    let (mut homes, mut pinned) = (HashMap::new(), HashSet::new());
+    program.visit(|unit, step| {
+        let Op::Var { region, is_state, .. } = step.op else { return };
+        let captors = &program.locals[step.target.index()].captors;
+        let roles = || captors.iter().map(|&captor| program.units[captor].role);
+        let may_outlive = roles().any(|role| match role {
+            Role::Closure => true,
+            Role::Body(site) | Role::Clause { site, .. } => {
+                program.sites[site].shape == Shape::Segment
+            }
+            _ => false,
+        });
+        let home = match region {
+            Some(_) if are_regions_labelled => Home::Region,
+            Some(_) => Home::Heap,
+            None if captors.is_empty() => Home::Register,
+            None if checked || is_copied[unit] || captors.iter().any(|&it| is_in_branch[it]) => {
+                Home::Labelled
+            }
+            None if may_outlive => Home::Heap,
+            None => Home::Stack,
+        };
+        homes.insert(step.target, home);
+        if matches!(home, Home::Stack | Home::Labelled)
+            && (is_state || may_outlive || roles().any(|role| role == Role::Lifted))
+        {
+            pinned.insert(step.target);
+        }
+    });
+    let has_labels = are_regions_labelled
+        || homes.values().any(|&home| home == Home::Labelled)
+        || program.sites.iter().zip(&is_labelled).any(|(it, &is)| is && !it.handlers.is_empty());
+    Placement { is_copied, is_labelled, are_regions_labelled, has_labels, homes, pinned }
+}
+
+/// The things that have escaped, and those that they capture.
+fn leaked(program: &Program, flow: &Flow) -> HashSet<Thing> {
+    let mut waiting: Vec<_> = all_things(program).filter(|&it| flow.has_escaped(it)).collect();
+    let mut leaked = HashSet::new();
+    while let Some(thing) = waiting.pop() {
+        if leaked.insert(thing)
+            && let Thing::Closure(unit) = thing
+        {
+            for &local in &program.units[unit].captures {
+                waiting.extend(flow.things(Atom::Local(local)).unwrap_or_default());
+            }
+        }
+    }
+    leaked
+}
+
+fn all_things(program: &Program) -> impl Iterator<Item = Thing> {
+    let closures = (0..program.units.len()).filter(|&it| program.units[it].role == Role::Closure);
+    let handlers = program.sites.iter().enumerate().flat_map(|(id, site)| {
+        (0..site.handlers.len()).map(move |handler| Thing::Handler(id, handler))
+    });
+    closures.map(Thing::Closure).chain(handlers)
+}
+
+/// Which units can run on top of which. After the units come nodes that stand for many.
+struct Graph {
+    edges: Vec<Vec<usize>>,
+    escaped_closures: usize,
+    escaped_clauses: usize,
+    /// All that a continuation can hold.
+    resumable: usize,
+    computations: usize,
+}
+
+impl Graph {
+    fn of(program: &Program, flow: &Flow) -> Graph {
+        let units = program.units.len();
+        let mut graph = Graph {
+            edges: vec![Vec::new(); units + 4],
+            escaped_closures: units,
+            escaped_clauses: units + 1,
+            resumable: units + 2,
+            computations: units + 3,
+        };
+        for thing in all_things(program).filter(|&thing| flow.has_escaped(thing)) {
+            match thing {
+                Thing::Closure(unit) => graph.edges[graph.escaped_closures].push(unit),
+                Thing::Handler(site, handler) => {
+                    let clauses = program.sites[site].handlers[handler].clauses.iter();
+                    let tails = clauses.filter(|it| it.kind == Kind::Tail).filter_map(|it| it.unit);
+                    graph.edges[graph.escaped_clauses].extend(tails);
+                }
+            }
+        }
+        for site in program.sites.iter().filter(|site| site.shape == Shape::Segment) {
+            graph.edges[graph.resumable].extend(site.units());
+        }
+        program.visit(|unit, step| graph.add(program, flow, unit, step));
+        graph
+    }
+
+    fn add(&mut self, program: &Program, flow: &Flow, unit: UnitId, step: &Step) {
+        let closures = |atom| {
+            let things = flow.things(atom)?.iter();
+            let units = things
+                .filter_map(|it| if let Thing::Closure(unit) = it { Some(*unit) } else { None });
+            Some(units.collect::<Vec<_>>())
+        };
+        let above = match &step.op {
+            Op::Call(callee, _) => vec![*callee],
+            Op::CallValue(callee, _) => closures(*callee).unwrap_or(vec![self.escaped_closures]),
+            Op::Par(branches) => {
+                branches.iter().filter_map(|it| closures(it.1)).flatten().collect()
+            }
+            Op::Enter(site, _) => {
+                let is_tail =
+                    |unit: &_| program.clause_of(*unit).is_some_and(|it| it.kind == Kind::Tail);
+                program.sites[*site].units().filter(|unit| !is_tail(unit)).collect()
+            }
+            Op::Raise(handler, operation, _) => {
+                let Some(things) = flow.things(*handler) else {
+                    return self.edges[unit].extend([self.escaped_clauses, self.computations]);
+                };
+                let clauses = things.iter().filter_map(|&it| clause_for(program, it, *operation));
+                let above = clauses.filter_map(|(_, clause)| match clause.kind {
+                    Kind::Tail => clause.unit,
+                    Kind::Abort => None,
+                    Kind::OneShot | Kind::MultiShot => Some(self.computations),
+                });
+                above.collect()
+            }
+            Op::Resume { value, is_computation, .. } => {
+                if *is_computation {
+                    self.edges[self.computations].extend(closures(*value).unwrap_or_default());
+                }
+                vec![self.resumable]
+            }
+            Op::Discard(_) => vec![self.resumable],
+            _ => return,
+        };
+        self.edges[unit].extend(above);
+    }
+
+    fn reach(&self, roots: impl Iterator<Item = usize>) -> Vec<bool> {
+        let mut is_reached = vec![false; self.edges.len()];
+        let mut waiting: Vec<_> = roots.collect();
+        while let Some(node) = waiting.pop() {
+            if !std::mem::replace(&mut is_reached[node], true) {
+                waiting.extend(&self.edges[node]);
+            }
+        }
+        is_reached
+    }
+}
