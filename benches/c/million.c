@@ -14,7 +14,8 @@ static long footprint(void) {
     }
     long kib = 0;
     for (char line[256]; fgets(line, sizeof line, status);) {
-        if (strncmp(line, "VmRSS:", 6) == 0 || strncmp(line, "VmPTE:", 6) == 0) kib += number(line + 6);
+        if (strncmp(line, "VmRSS:", 6) == 0 || strncmp(line, "VmPTE:", 6) == 0)
+            kib += number(line + 6);
     }
     fclose(status);
     return kib * 1024;
@@ -35,7 +36,8 @@ int main(int argc, char **argv) {
     long count = number(argv[1]);
     long before = footprint();
     trek_cont *paused = allocate(count, sizeof(trek_cont));
-    for (long i = 0; i < count; i++) paused[i] = (trek_cont)HANDLE(task, NULL, TREK_ONESHOT(on_pause));
+    for (long i = 0; i < count; i++)
+        paused[i] = (trek_cont)HANDLE(task, NULL, TREK_ONESHOT(on_pause));
     long held = footprint() - before;
     for (long i = 0; i < count; i++) RESUME_FINAL(paused[i], 0);
     free(paused);

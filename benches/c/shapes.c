@@ -99,7 +99,8 @@ static trek_word nest_copies(void *env, trek_handler copier) {
     return s->size-- > 0 ? HANDLE(nest_copies, s, TREK_VIRTUAL(run_a_copy)) : run_loop(s);
 }
 
-static trek_word under_target(shape *s, trek_handler target, trek_word (*nest)(void *, trek_handler)) {
+static trek_word under_target(shape *s, trek_handler target,
+                              trek_word (*nest)(void *, trek_handler)) {
     long variable = 0;
     s->target = target;
     s->variable = trek_ref_of(&variable);

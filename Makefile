@@ -1,0 +1,87 @@
+# make          lexac, libstacktrek.a and libstacktrek.so, in target/release/
+# make run      a Lexa example and a C example
+# make test     every test; test-rust, test-c and test-install are its parts
+# make lint     rustfmt, clippy and clang-tidy
+# make bench    the benchmarks; ARGS="all" or ARGS="--help" reaches the runner
+# make install  under PREFIX, and DESTDIR
+
+PREFIX ?= /usr/local
+BINDIR ?= $(PREFIX)/bin
+LIBDIR ?= $(PREFIX)/lib
+INCLUDEDIR ?= $(PREFIX)/include
+DATADIR ?= $(PREFIX)/share
+CARGO ?= cargo
+CARGO_TARGET_DIR ?= target
+JOBS ?= $(shell nproc)
+
+OUT := $(CARGO_TARGET_DIR)/release
+RAW_ARCHIVE := $(CARGO_TARGET_DIR)/library/libstacktrek.a
+VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
+# The inline paths know the library's layout, so each minor version has a soname of its own.
+ABI := $(basename $(VERSION))
+NEED := scripts/need-packages.sh
+
+export CARGO_TARGET_DIR VERSION ABI CC
+
+.PHONY: all lexac libraries run test test-rust test-c test-install lint bench install clean always
+.NOTPARALLEL:
+.DELETE_ON_ERROR:
+
+all: lexac libraries
+
+lexac:
+	@$(NEED) lexac
+	$(CARGO) build --release -p lexac
+
+libraries: $(OUT)/libstacktrek.a
+
+# Cargo leaves the file alone when nothing has changed.
+$(RAW_ARCHIVE): always
+	$(CARGO) rustc -p stacktrek --profile library --crate-type staticlib
+
+$(OUT)/libstacktrek.a: $(RAW_ARCHIVE) scripts/link-libraries.sh
+	scripts/link-libraries.sh $< $(OUT)
+
+$(OUT)/examples/%: examples/%.c $(OUT)/libstacktrek.a
+	@mkdir -p $(@D)
+	$(CC) -O2 -Iinclude $^ -lpthread -ldl -lm -o $@
+
+run: all $(OUT)/examples/generator
+	$(OUT)/lexac run examples/queens.lx 8
+	$(OUT)/examples/generator
+
+test: test-rust test-c test-install
+
+test-rust:
+	@$(NEED) lexac test
+	$(CARGO) test --workspace
+
+test-c: libraries
+	@$(NEED) test
+	cmake -S c-tests -B $(CARGO_TARGET_DIR)/c-tests --log-level=WARNING \
+		-DLIBRARIES="$(abspath $(OUT))" -DCMAKE_RULE_MESSAGES=OFF -DCMAKE_TARGET_MESSAGES=OFF
+	MAKEFLAGS=--no-print-directory cmake --build $(CARGO_TARGET_DIR)/c-tests --parallel $(JOBS)
+	ctest --test-dir $(CARGO_TARGET_DIR)/c-tests --parallel $(JOBS) --output-on-failure $(ARGS)
+
+test-install: all
+	@$(NEED) test
+	scripts/check-install.sh
+
+lint:
+	@$(NEED) lexac lint
+	$(CARGO) fmt --all --check
+	$(CARGO) clippy --workspace --all-targets --all-features -- -D warnings
+	scripts/lint-c.sh
+
+bench: all
+	@$(NEED) bench
+	$(CARGO) build --release -p stacktrek-benches
+	$(OUT)/stacktrek-benches $(ARGS)
+
+# `sudo make install` after `make` needs no Rust toolchain for root.
+install: $(if $(shell command -v $(CARGO)),all)
+	BINDIR="$(BINDIR)" LIBDIR="$(LIBDIR)" INCLUDEDIR="$(INCLUDEDIR)" DATADIR="$(DATADIR)" \
+		DESTDIR="$(DESTDIR)" scripts/install.sh $(OUT)
+
+clean:
+	$(CARGO) clean

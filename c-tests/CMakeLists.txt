@@ -1,0 +1,116 @@
+# The tests of the C API. CMake has one compiler a project and these need several, so each variant
+# is built by commands of its own.
+cmake_minimum_required(VERSION 3.20)
+project(stacktrek_tests NONE)
+enable_testing()
+
+get_filename_component(ROOT "${CMAKE_CURRENT_SOURCE_DIR}" DIRECTORY)
+set(LIBRARIES "${ROOT}/target/release" CACHE PATH "Where libstacktrek.a and libstacktrek.so are")
+set(CHECKS "${CMAKE_CURRENT_SOURCE_DIR}/checks")
+set(STATIC "${LIBRARIES}/libstacktrek.a")
+set(SHARED "${LIBRARIES}/libstacktrek.so")
+
+file(GLOB_RECURSE HEADERS CONFIGURE_DEPENDS "${ROOT}/include/*.h" harness/*.h model/*.h)
+file(GLOB CASES CONFIGURE_DEPENDS cases/*.c)
+file(GLOB SUPPORT CONFIGURE_DEPENDS harness/*.c model/*.c)
+
+# compile(<list to append the object to> <directory> <source> <compiler and flags>...)
+function(compile list directory source)
+  get_filename_component(source "${source}" ABSOLUTE)
+  get_filename_component(stem "${source}" NAME_WE)
+  set(object "${CMAKE_CURRENT_BINARY_DIR}/${directory}/${stem}.o")
+  file(MAKE_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}/${directory}")
+  add_custom_command(
+    OUTPUT "${object}"
+    COMMAND ${ARGN} -Wall -Wextra -Werror -I "${ROOT}/include"
+            -I "${CMAKE_CURRENT_SOURCE_DIR}/harness" -c "${source}" -o "${object}"
+    DEPENDS "${source}" ${HEADERS}
+    VERBATIM)
+  set(${list} ${${list}} "${object}" PARENT_SCOPE)
+endfunction()
+
+# program(<name> WITH <compiler and flags>... SOURCES <file>... [LINK <object or library>...])
+function(program name)
+  cmake_parse_arguments(PARSE_ARGV 1 "" "" "" "WITH;SOURCES;LINK")
+  foreach(source IN LISTS _SOURCES)
+    compile(objects "objects/${name}" "${source}" ${_WITH})
+  endforeach()
+  add_custom_command(
+    OUTPUT "${name}"
+    COMMAND ${_WITH} ${objects} ${_LINK} "-Wl,-rpath,${LIBRARIES}" -lpthread -ldl -lm -o "${name}"
+    DEPENDS ${objects} ${_LINK}
+    VERBATIM)
+  add_custom_target("build-${name}" ALL DEPENDS "${name}")
+  add_dependencies("build-${name}" support)
+endfunction()
+
+foreach(source IN LISTS SUPPORT)
+  compile(HARNESS objects/support "${source}" gcc -O2 -fPIC)
+endforeach()
+add_custom_target(support DEPENDS ${HARNESS})
+
+# run_cases(<name> <variant> [<VARIABLE=value>...]): one test for each file of cases.
+function(run_cases name variant)
+  foreach(source IN LISTS CASES)
+    get_filename_component(stem "${source}" NAME_WE)
+    add_test(NAME "${name}/${stem}" COMMAND "./${variant}" "${stem}")
+    set_tests_properties("${name}/${stem}" PROPERTIES ENVIRONMENT "${ARGN}")
+  endforeach()
+endfunction()
+
+function(variant name library)
+  program(${name} WITH ${ARGN} -std=gnu11 SOURCES ${CASES} LINK ${HARNESS} "${library}")
+  run_cases(${name} ${name})
+endfunction()
+
+variant(gcc-O0 "${STATIC}" gcc -O0 -DTEST_FRAME_POINTERS)
+variant(gcc-O2 "${STATIC}" gcc -O2)
+variant(clang-O0 "${STATIC}" clang -O0 -DTEST_FRAME_POINTERS)
+variant(clang-O2 "${STATIC}" clang -O2)
+variant(checked "${STATIC}" clang -O1 -DTREK_CHECKED)
+variant(extern "${SHARED}" gcc -O0 -DTEST_EXTERN)
+variant(shared "${SHARED}" clang -O3 -fPIC -fno-omit-frame-pointer -DTEST_FRAME_POINTERS)
+variant(hardened "${STATIC}" gcc -O3 -flto=auto -static -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
+        -fstack-protector-strong -fstack-clash-protection -fcf-protection)
+run_cases(stress-O0 gcc-O0 STACKTREK_STRESS=1)
+run_cases(stress-O2 clang-O2 STACKTREK_STRESS=1)
+
+foreach(compiler g++ clang++)
+  foreach(level O0 O2)
+    program(${compiler}-${level} WITH ${compiler} -std=c++17 -${level}
+            SOURCES cases/exceptions.cpp LINK ${HARNESS} "${STATIC}")
+    add_test(NAME ${compiler}-${level}/exceptions COMMAND ./${compiler}-${level})
+  endforeach()
+  add_test(NAME signatures/${compiler} COMMAND "${CHECKS}/signatures.sh" ${compiler} -std=c++17 -x c++)
+endforeach()
+
+foreach(compiler gcc clang)
+  add_test(NAME signatures/${compiler} COMMAND "${CHECKS}/signatures.sh" ${compiler} -std=c11)
+
+  set(asan ${compiler} -O0 -fsanitize=address)
+  program(asan-${compiler} WITH ${asan} SOURCES ${CASES} LINK ${HARNESS} "${STATIC}")
+  program(overrun-${compiler} WITH ${asan} -g SOURCES programs/overrun.c LINK "${SHARED}")
+  add_test(NAME asan-${compiler}/cases COMMAND ./asan-${compiler} --instrumented)
+  add_test(NAME asan-${compiler}/mistakes COMMAND "${CHECKS}/mistakes.sh" asan ./overrun-${compiler})
+  set_tests_properties(asan-${compiler}/cases asan-${compiler}/mistakes
+                       PROPERTIES ENVIRONMENT ASAN_OPTIONS=detect_stack_use_after_return=1)
+
+  program(debuggee-${compiler} WITH ${compiler} -O1 -gdwarf-4 SOURCES programs/debuggee.c LINK "${STATIC}")
+  add_test(NAME gdb/${compiler} COMMAND "${CHECKS}/gdb.sh" ./debuggee-${compiler})
+endforeach()
+
+program(overrun WITH gcc -O0 -g SOURCES programs/overrun.c LINK "${STATIC}")
+add_test(NAME valgrind/mistakes COMMAND "${CHECKS}/mistakes.sh" valgrind ./overrun)
+add_test(NAME valgrind/cases
+         COMMAND valgrind --quiet --error-exitcode=1 --fair-sched=yes ./gcc-O2 --instrumented)
+
+program(by_dlopen WITH gcc -O2 SOURCES programs/by_dlopen.c)
+add_test(NAME dlopen COMMAND ./by_dlopen "${SHARED}")
+add_test(NAME libraries COMMAND "${CHECKS}/libraries.sh" "${LIBRARIES}" ./hardened)
+
+file(GLOB EXPECTED_OUTPUTS CONFIGURE_DEPENDS examples/*.out)
+foreach(expected IN LISTS EXPECTED_OUTPUTS)
+  get_filename_component(name "${expected}" NAME_WE)
+  program(example-${name} WITH gcc -O2 -std=c11 SOURCES "${ROOT}/examples/${name}.c" LINK "${STATIC}")
+  add_test(NAME example/${name} COMMAND "${CHECKS}/output.sh" "${expected}" ./example-${name})
+endforeach()

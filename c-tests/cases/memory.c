@@ -1,0 +1,122 @@
+// Memory goes back to the system, and running out of it names the cause.
+#include "effects.h"
+
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+
+#include "kernel.h"
+
+enum { KIB = 1024 };
+
+static long footprint_kib(void) { return status_kib("VmRSS") + status_kib("VmPTE"); }
+
+// Suspends `count` bodies, and ends them in an order that is neither theirs nor its reverse.
+static long kib_held_by(trek_word (*body)(void *, trek_handler), size_t count) {
+    trek_cont *held = malloc(count * sizeof(trek_cont));
+    CHECK(held);
+    long before = footprint_kib();
+    for (size_t i = 0; i < count; i++) held[i] = SUSPEND(body, NULL);
+    long kib = footprint_kib() - before;
+    CHECK_EQ(trek_live_stacks(), count);
+    for (size_t start = 0; start < 7; start++) {
+        for (size_t i = start; i < count; i += 7) CHECK_EQ(RESUME_FINAL(held[i], i), i);
+    }
+    free(held);
+    return kib;
+}
+
+NATIVE_TEST(there_can_be_more_stacks_than_mappings_and_their_memory_goes_back) {
+    if (!has_guard_regions()) skip_case("this kernel has no MADV_GUARD_INSTALL");
+    trek_set_stack_size((size_t)64 * KIB);
+    long before = footprint_kib();
+    long held = kib_held_by(raise_once, 70000);
+    CHECK_LT(footprint_kib() - before, held / 5);
+    trek_trim();
+    CHECK_LT(footprint_kib() - before, held / 50);
+}
+
+BODY(touch_a_mib_then_raise) {
+    char bytes[KIB * KIB];
+    char *touched = memset(bytes, 1, sizeof bytes);
+    OPAQUE(touched);
+    return RAISE(handler, 0, 0) + touched[0] - 1;
+}
+
+NATIVE_TEST(trim_gives_back_the_pages_of_deep_stacks) {
+    long before = footprint_kib();
+    CHECK_LT(20 * KIB, kib_held_by(touch_a_mib_then_raise, 24));
+    trek_trim();
+    CHECK_LT(footprint_kib() - before, 2 * KIB);
+    CHECK_EQ(HANDLE(touch_a_mib_then_raise, NULL, TREK_VIRTUAL(sum_of_both)), 1);
+}
+
+BODY(trim_around_raise) {
+    trek_trim();
+    trek_word choice = RAISE(handler, 0, 0);
+    trek_trim();
+    return choice + RAISE(handler, 1, 10);
+}
+
+COPY_TEST(trim_leaves_live_stacks_alone) {
+    CHECK_EQ(
+        HANDLE_COPYING(trim_around_raise, NULL, sum_of_both, TREK_ONESHOT(resume_with_argument)),
+        21);
+}
+
+NATIVE_TEST(an_older_kernel_holds_thousands_of_stacks) {
+    refuse_guard_regions();
+    for (int round = 0; round < 2; round++) kib_held_by(raise_once, 3000);
+    CHECK_EQ(HANDLE(touch_a_mib_then_raise, NULL, TREK_VIRTUAL(sum_of_both)), 1);
+}
+
+static long mapping_limit(void) {
+    FILE *setting = fopen("/proc/sys/vm/max_map_count", "r");
+    char text[32];
+    if (!setting || !fgets(text, sizeof text, setting)) skip_case("vm.max_map_count is hidden");
+    fclose(setting);
+    return strtol(text, NULL, 10);
+}
+
+ERROR_TEST(running_out_of_mappings_names_the_setting, "vm.max_map_count") {
+    long limit = mapping_limit();
+    if (limit > 300000) skip_case("vm.max_map_count is too high to reach quickly");
+    refuse_guard_regions();
+    trek_set_stack_size((size_t)64 * KIB);
+    kib_held_by(raise_once, limit);
+}
+
+static void limit_address_space_to_mib(rlim_t spare) {
+    rlim_t bytes = (status_kib("VmSize") + spare * KIB) * KIB;
+    CHECK_EQ(setrlimit(RLIMIT_AS, &(struct rlimit){bytes, bytes}), 0);
+}
+
+NATIVE_COPY_TEST(a_small_address_space_is_enough_for_a_few_stacks) {
+    limit_address_space_to_mib(64);
+    kib_held_by(raise_once, 3);
+    CHECK_EQ(HANDLE_COPYING(raise_once, NULL, sum_of_both), 1);
+}
+
+NATIVE_TEST(a_small_address_space_is_enough_for_many_small_stacks) {
+    limit_address_space_to_mib(256);
+    trek_set_stack_size((size_t)64 * KIB);
+    kib_held_by(raise_once, 1000);
+}
+
+ERROR_TEST(running_out_of_address_space_names_the_limit, "ulimit -v") {
+    limit_address_space_to_mib(256);
+    kib_held_by(raise_once, 1000);
+}
+
+BODY(copy_a_mib_for_ever) {
+    char bytes[KIB * KIB];
+    char *touched = memset(bytes, 1, sizeof bytes);
+    for (;;) RAISE(handler, 0, touched);
+    return 0;
+}
+
+ERROR_COPY_TEST(running_out_of_memory_for_copies_is_reported, "memory") {
+    limit_address_space_to_mib(64);
+    for (trek_cont k = SUSPEND_COPYING(copy_a_mib_for_ever, NULL);;) k = (trek_cont)RESUME(k, 0);
+}
