@@ -14,9 +14,11 @@ enum {
     LARGE_CAPTURE = 256 << 10,
 };
 
+/* When Boehm has to grow the heap it gives one padded object, which a token cannot be. */
 static void *allocate_many(size_t size, int kind) {
     void *list = NULL;
-    GC_generic_malloc_many(size, kind, &list);
+    do GC_generic_malloc_many(size, kind, &list);
+    while (list && GC_size(list) != size);
     return list;
 }
 
