@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::diagnostic::Diagnostics;
 use crate::loader::{self, Files, Origin};
 use crate::source::Sources;
-use crate::{ir, resolve};
+use crate::{ir, par_check, resolve, types};
 
 pub struct Analysis {
     /// `None` exactly when there are errors.
@@ -37,5 +37,10 @@ fn check(modules: &[loader::Module], diagnostics: &mut Diagnostics) -> Option<ir
     if diagnostics.has_errors() {
         return None;
     }
-    resolve::resolve(modules, diagnostics)
+    let (mut program, annotations) = resolve::resolve(modules, diagnostics)?;
+    if !diagnostics.has_errors() {
+        types::check(&mut program, &annotations, diagnostics);
+    }
+    par_check::check(&program, &annotations.declarations, diagnostics);
+    Some(program)
 }

@@ -4,6 +4,7 @@
 //! Sequences and `else if` chains are flat, so the depth of a tree is bounded by the nesting limit.
 
 use crate::primitive::Primitive;
+use crate::provenance::Provenance;
 use crate::source::Span;
 
 macro_rules! index_types {
@@ -37,6 +38,7 @@ pub struct Program {
     pub constructors: Vec<Constructor>,
     pub operations: Vec<String>,
     pub c_headers: Vec<CHeader>,
+    pub provenance: Provenance,
 }
 
 #[derive(Clone, Debug)]

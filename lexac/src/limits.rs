@@ -6,6 +6,9 @@ pub const FILE_SIZE: usize = 16 << 20;
 /// The height of an expression, pattern or type. Passes may recurse this deep.
 pub const NESTING: usize = 4_000;
 
+/// Parts of a type that the checker compares or builds at one place.
+pub const TYPE_SIZE: usize = 10_000;
+
 /// Errors reported in one run, and likewise warnings.
 pub const DIAGNOSTICS: usize = 50;
 

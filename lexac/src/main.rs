@@ -8,11 +8,15 @@ mod frontend;
 mod ir;
 mod limits;
 mod loader;
+mod par_check;
 mod primitive;
+mod provenance;
 mod resolve;
 mod source;
 mod syntax;
 mod toolchain;
+mod tree;
+mod types;
 
 use std::process::ExitCode;
 use std::thread;

@@ -11,13 +11,6 @@ pub struct Span {
     pub end: u32,
 }
 
-impl Span {
-    /// From the start of this span to the end of `last`.
-    pub fn to(self, last: Span) -> Span {
-        Span { end: last.end, ..self }
-    }
-}
-
 #[derive(Debug)]
 pub struct SourceFile {
     /// The path as messages show it.

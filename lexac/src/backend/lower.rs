@@ -8,9 +8,9 @@ use super::flat::{
     Atom, Block, Clause, Handler, Kind, Local, Op, Program, Role, Shape, Site, Step, Unit, UnitId,
     Uses,
 };
-use super::tree::visit;
 use crate::ir::{self, ClauseKind, Expr, ExprKind, FunctionId, LocalId, Resumption, Statement};
 use crate::source::Span;
+use crate::tree::visit;
 
 pub fn lower(source: &ir::Program) -> Program {
     let mut lowerer = Lowerer {

@@ -9,7 +9,6 @@ mod lower;
 mod placement;
 mod tail_calls;
 mod tail_clauses;
-mod tree;
 
 use crate::ir;
 use crate::source::{Sources, Span};

@@ -6,8 +6,8 @@
 
 use std::mem;
 
-use super::tree::{children, children_mut, visit};
 use crate::ir::{ClauseKind, Expr, ExprKind, LocalId, Program, Resumption};
+use crate::tree::{children, children_mut, visit};
 
 pub fn convert(program: &mut Program) {
     let silence = Silence::of(program);

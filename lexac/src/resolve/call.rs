@@ -7,7 +7,7 @@ use crate::diagnostic::{Diagnostic, Severity, counted, did_you_mean};
 use crate::ir::{ExprKind, Lambda};
 use crate::primitive::Primitive;
 use crate::source::Span;
-use crate::syntax::ast::{self, BracketArg, ExprKind as Syntax};
+use crate::syntax::ast::{self, ExprKind as Syntax};
 
 fn primitive_named(name: &str) -> Option<Primitive> {
     Primitive::ALL.iter().copied().find(|primitive| primitive.name() == name)
@@ -67,34 +67,41 @@ impl<'a> Resolver<'a, '_> {
             }
             _ => {}
         }
-        if let (Syntax::Name(name), Some((shape, declared))) =
-            (&callee.kind, self.declared_shape(callee))
-            && shape.arity != args.len()
-        {
-            let what = (&*format!("`{name}`"), "argument");
-            let mismatch = wrong_count(self.leniency(), span, what, shape.arity, args.len());
-            self.diagnostics.push(mismatch.note(declared, "it is declared here"));
+        let (function, brackets) = match &callee.kind {
+            Syntax::Brackets(function, brackets) if self.instantiable(function).is_some() => {
+                (&**function, Some(brackets))
+            }
+            _ => (callee, None),
+        };
+        let mut all_args = Vec::new();
+        if let Some((shape, declared)) = self.declared_shape(function) {
+            let what = match &function.kind {
+                Syntax::Name(name) => format!("`{name}`"),
+                _ => "this function".to_owned(),
+            };
+            if let Some(brackets) = brackets {
+                all_args = self.instantiate(shape, brackets, callee.span, span);
+            }
+            let mismatch = if brackets.is_none() && shape.has_labels() {
+                let error = Diagnostic::error(callee.span, format!("{what} has a label parameter"));
+                Some(error.hint("pass the handler in brackets: `f[h](…)`"))
+            } else {
+                (shape.arity != args.len()).then(|| {
+                    wrong_count(self.leniency(), span, (&what, "argument"), shape.arity, args.len())
+                })
+            };
+            if let Some(mismatch) = mismatch {
+                self.diagnostics.push(mismatch.note(declared, "it is declared here"));
+            }
         }
-        ExprKind::Call { callee: self.boxed(callee), args: self.exprs(args) }
+        let callee = self.boxed(function);
+        all_args.extend(self.exprs(args));
+        ExprKind::Call { callee, args: all_args }
     }
 
     fn is_defined(&self, name: &str) -> bool {
         self.scope.get(name).is_some()
             || self.globals.functions.get(name, self.in_library).is_some()
-    }
-
-    pub(super) fn brackets(
-        &mut self,
-        target: &'a ast::Expr,
-        args: &'a [BracketArg],
-        span: Span,
-    ) -> ExprKind {
-        let block = self.boxed(target);
-        if let [BracketArg::Expr(index)] = args {
-            return ExprKind::Load { block, index: self.boxed(index) };
-        }
-        self.diagnostics.push(Diagnostic::error(span, "an index is one expression"));
-        INVALID
     }
 
     fn primitive_call(&mut self, name: &str, args: &'a [ast::Expr], span: Span) -> ExprKind {
@@ -124,9 +131,10 @@ impl<'a> Resolver<'a, '_> {
             self.diagnostics.push(Diagnostic::error(span, message).hint(hint));
             return INVALID;
         };
-        let params: Vec<_> = (0..primitive.arity()).map(|_| self.new_local("argument")).collect();
+        let params: Vec<_> =
+            (0..primitive.arity()).map(|_| self.new_local("argument", span)).collect();
         let args = params.iter().map(|&param| node(ExprKind::Local(param), span)).collect();
-        let body = node(ExprKind::Primitive(primitive, args), Span { end: span.start, ..span });
+        let body = node(ExprKind::Primitive(primitive, args), self.wrapper_span(span));
         ExprKind::Lambda(Lambda { params, body: Box::new(body) })
     }
 }

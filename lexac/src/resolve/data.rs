@@ -19,7 +19,7 @@ struct ArmNames {
 impl<'a> Resolver<'a, '_> {
     fn constructor(&mut self, name: &ast::Name) -> Option<(ConstructorId, usize)> {
         let globals = self.globals;
-        let Some(&id) = globals.constructors.get(&name.text, self.in_library) else {
+        let Some(&(id, _)) = globals.constructors.get(&name.text, self.in_library) else {
             self.unknown("constructor", &name.text, name.span, globals.constructors.names());
             return None;
         };
@@ -42,7 +42,7 @@ impl<'a> Resolver<'a, '_> {
             fields.resize(arity, word(0, span));
             return ExprKind::Construct(id, fields);
         }
-        let locals: Vec<_> = fields.iter().map(|_| self.new_local("field")).collect();
+        let locals: Vec<_> = fields.iter().map(|_| self.new_local("field", span)).collect();
         let kept =
             locals[..arity].iter().map(|&local| node(ExprKind::Local(local), span)).collect();
         let statements =
@@ -54,13 +54,16 @@ impl<'a> Resolver<'a, '_> {
         &mut self,
         subject: &'a ast::Expr,
         arms: &'a [(ast::Pattern, ast::Expr)],
+        span: Span,
     ) -> ExprKind {
+        self.check_coverage(arms, Span { end: subject.span.end, ..span });
         let subject = self.boxed(subject);
         let arms = arms.iter().map(|(pattern, body)| self.arm(pattern, body)).collect();
         ExprKind::Match { subject, arms }
     }
 
     fn arm(&mut self, pattern: &'a ast::Pattern, body: &'a ast::Expr) -> (Pattern, Expr) {
+        self.annotations.patterns.insert(body.span, pattern.span);
         self.scoped(|resolver| {
             let mut names = ArmNames { first: resolver.next_local(), surplus: Vec::new() };
             let pattern = resolver.pattern(pattern, &mut names);

@@ -1,12 +1,13 @@
 //! Expressions and statements.
 
 use super::scope::{Binding, Meaning, Shape};
-use super::{Resolver, node, word};
+use super::{Resolver, meaning_of, node, word};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{BinaryOp, Expr, ExprKind, Resumption, Statement};
 use crate::primitive::Primitive;
 use crate::source::Span;
 use crate::syntax::ast::{self, ExprKind as Syntax, Operator};
+use crate::types::ty::Type;
 
 /// What stands in for an expression whose error has been reported.
 pub const INVALID: ExprKind = ExprKind::Word(0);
@@ -15,8 +16,8 @@ impl<'a> Resolver<'a, '_> {
     pub(super) fn expr(&mut self, expr: &'a ast::Expr) -> Expr {
         let span = expr.span;
         let kind = match &expr.kind {
-            Syntax::Literal(literal) => ExprKind::Word(literal.word()),
-            Syntax::Float(value) => ExprKind::Word(value.to_bits() as i64),
+            Syntax::Literal(literal) => self.literal(*literal, span),
+            Syntax::Float(value) => self.typed_word(value.to_bits() as i64, Type::FLOAT, span).kind,
             Syntax::String(bytes) => ExprKind::String(bytes.clone()),
             Syntax::Name(name) => self.name(name, span),
             Syntax::Primitive(name) => self.primitive_value(name, span),
@@ -40,7 +41,7 @@ impl<'a> Resolver<'a, '_> {
             },
             Syntax::NewRef(words) => ExprKind::NewRef(self.exprs(words)),
             Syntax::Construct(name, fields) => self.construct(name, fields, span),
-            Syntax::Match { subject, arms } => self.match_(subject, arms),
+            Syntax::Match { subject, arms } => self.match_(subject, arms, span),
             Syntax::Region(name, body) => self.scoped(|resolver| ExprKind::Region {
                 region: resolver.bind(name, Meaning::Value),
                 body: resolver.boxed(body),
@@ -70,9 +71,31 @@ impl<'a> Resolver<'a, '_> {
         exprs.iter().map(|expr| self.expr(expr)).collect()
     }
 
+    fn literal(&mut self, literal: ast::Literal, span: Span) -> ExprKind {
+        match literal {
+            ast::Literal::Integer(value) => ExprKind::Word(value),
+            ast::Literal::Character(_) => self.typed_word(literal.word(), Type::CHAR, span).kind,
+            ast::Literal::Boolean(_) => self.typed_word(literal.word(), Type::BOOL, span).kind,
+        }
+    }
+
+    fn typed_word(&mut self, value: i64, ty: Type, span: Span) -> Expr {
+        self.annotations.literals.insert(span, ty);
+        word(value, span)
+    }
+
     fn name(&mut self, name: &str, span: Span) -> ExprKind {
         match (self.scope.get(name), self.globals.functions.get(name, self.in_library)) {
             (Some(Binding { id, meaning: Meaning::Var, .. }), _) => ExprKind::ReadVar(id),
+            (Some(Binding { meaning: Meaning::Capability, span: declared, .. }), _) => {
+                let error = Diagnostic::error(
+                    span,
+                    format!("`{name}` is a capability variable, not a value"),
+                );
+                let hint = format!("a label parameter has an effect: `[{name}: Effect]`");
+                self.diagnostics.push(error.note(declared, "it is declared here").hint(hint));
+                INVALID
+            }
             (Some(binding), _) => ExprKind::Local(binding.id),
             (None, Some(&(id, _))) => ExprKind::Function(id),
             (None, None) => self.unknown_name(name, span),
@@ -123,14 +146,18 @@ impl<'a> Resolver<'a, '_> {
         match statement {
             ast::Statement::Expr(expr) => Statement::Expr(self.expr(expr)),
             ast::Statement::Val(binder, value) => {
-                let meaning = self.shape(value).map_or(Meaning::Value, Meaning::Function);
+                let meaning = match binder.annotation {
+                    Some(_) => meaning_of(binder),
+                    None => self.shape(value).map_or(Meaning::Value, Meaning::Function),
+                };
                 let value = self.expr(value);
-                Statement::Val(self.bind(&binder.name, meaning), value)
+                Statement::Val(self.binder(binder, meaning, self.next_local()), value)
             }
             ast::Statement::Var(var) => {
                 let region = var.region.as_ref().map(|r| node(self.name(&r.text, r.span), r.span));
                 let initial = self.expr(&var.initial);
-                Statement::Var { var: self.bind(&var.binder.name, Meaning::Var), region, initial }
+                let var = self.binder(&var.binder, Meaning::Var, self.next_local());
+                Statement::Var { var, region, initial }
             }
             ast::Statement::Rec(group) => {
                 let first = self.next_local();
@@ -158,8 +185,9 @@ impl<'a> Resolver<'a, '_> {
     ) -> ExprKind {
         let Operator::Strict(op) = op else {
             let (test, rest) = (self.expr(left), self.truth(right));
+            let decided = self.typed_word((op == Operator::Or).into(), Type::BOOL, span);
             let (value, otherwise) =
-                if op == Operator::And { (rest, word(0, span)) } else { (word(1, span), rest) };
+                if op == Operator::And { (rest, decided) } else { (decided, rest) };
             return ExprKind::If { arms: vec![(test, value)], otherwise: Box::new(otherwise) };
         };
         self.check_integer_operands(op, [left, right]);
@@ -176,7 +204,7 @@ impl<'a> Resolver<'a, '_> {
         if is_boolean {
             return self.expr(expr);
         }
-        let zero = Box::new(word(0, expr.span));
+        let zero = Box::new(word(0, Span { end: expr.span.start, ..expr.span }));
         node(ExprKind::Binary(BinaryOp::NotEqual, self.boxed(expr), zero), expr.span)
     }
 

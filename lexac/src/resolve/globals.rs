@@ -1,16 +1,18 @@
 //! The top-level names of a program, which see each other in any order and across files.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::LazyLock;
 
-use crate::diagnostic::{Diagnostic, Diagnostics};
+use crate::diagnostic::{Diagnostic, Diagnostics, Severity};
 use crate::ir::{self, ConstructorId, FunctionId, OperationId};
 use crate::loader::{self, Module};
+use crate::provenance::EffectId;
 use crate::source::{FileId, Span};
 use crate::syntax::{self, ast};
+use crate::types::ty::DataId;
 
 /// A user's name hides the standard library's, except from the library itself. So the library can
-/// grow without breaking a program. Its names that start with `_` are private.
+/// grow without breaking a program. Its names that start or end with `_` are private.
 pub struct Namespace<'a, T> {
     user: HashMap<&'a str, (Span, T)>,
     library: HashMap<&'a str, (Span, T)>,
@@ -45,7 +47,7 @@ impl<'a, T> Namespace<'a, T> {
 }
 
 fn is_public(name: &str) -> bool {
-    !name.starts_with('_')
+    !name.starts_with('_') && !name.ends_with('_')
 }
 
 fn defined_twice(name: &ast::Name, first: Span) -> Diagnostic {
@@ -54,6 +56,7 @@ fn defined_twice(name: &ast::Name, first: Span) -> Diagnostic {
 }
 
 pub struct Effect<'a> {
+    pub module: &'a Module,
     pub syntax: &'a ast::Effect,
     pub operations: HashMap<&'a str, &'a ast::Operation>,
 }
@@ -61,11 +64,19 @@ pub struct Effect<'a> {
 #[derive(Default)]
 pub struct Globals<'a> {
     pub functions: Namespace<'a, (FunctionId, &'a ast::Definition)>,
-    pub effects: Namespace<'a, Effect<'a>>,
-    pub constructors: Namespace<'a, ConstructorId>,
+    pub effects: Namespace<'a, EffectId>,
+    pub effect_table: Vec<Effect<'a>>,
+    pub types: Namespace<'a, (DataId, &'a ast::TypeDefinition)>,
+    /// In the order of their ids, which follow those of the built-in types.
+    pub type_table: Vec<(&'a Module, &'a ast::TypeDefinition)>,
+    /// The ids of the types that share a constructor with the library, and so are `any`.
+    pub untyped_data: HashSet<u32>,
+    pub constructors: Namespace<'a, (ConstructorId, &'a ast::TypeDefinition)>,
     pub constructor_table: Vec<ir::Constructor>,
     pub operations: HashMap<&'a str, OperationId>,
     pub operation_names: Vec<&'a str>,
+    /// The operations to which some effect gives a signature.
+    pub typed_operations: HashSet<&'a str>,
 }
 
 impl<'a> Globals<'a> {
@@ -81,54 +92,96 @@ impl<'a> Globals<'a> {
         let (library, user): (Vec<_>, Vec<_>) = modules.iter().partition(|m| m.is_library());
         for module in library.into_iter().chain(user) {
             for effect in &module.syntax.effects {
-                globals.effect(effect, module, diagnostics);
+                globals.add_effect(effect, module, diagnostics);
             }
             for definition in &module.syntax.types {
-                globals.data_type(definition, module, diagnostics);
+                globals.add_type(definition, module, diagnostics);
             }
         }
         globals
     }
 
-    fn effect(&mut self, syntax: &'a ast::Effect, module: &Module, diagnostics: &mut Diagnostics) {
+    pub fn effect(&self, name: &str, from_library: bool) -> Option<&Effect<'a>> {
+        self.effects.get(name, from_library).map(|id| &self.effect_table[id.0 as usize])
+    }
+
+    fn add_effect(
+        &mut self,
+        syntax: &'a ast::Effect,
+        module: &'a Module,
+        diagnostics: &mut Diagnostics,
+    ) {
         let mut operations = HashMap::new();
         for operation in &syntax.operations {
             let name = operation.name.text.as_str();
             if let Some(first) = operations.insert(name, operation) {
                 diagnostics.push(defined_twice(&operation.name, first.name.span));
             }
+            if operation.signature.is_some() {
+                self.typed_operations.insert(name);
+            }
             self.operations.entry(name).or_insert_with(|| {
                 self.operation_names.push(name);
                 OperationId(self.operation_names.len() as u32 - 1)
             });
         }
-        if let Err(error) = self.effects.define(&syntax.name, module, Effect { syntax, operations })
-        {
+        let id = EffectId(self.effect_table.len() as u32);
+        if let Err(mut error) = self.effects.define(&syntax.name, module, id) {
+            // Two files may each declare the effect that they both use.
+            if self.effect(&syntax.name.text, module.is_library()).is_some_and(|first| {
+                is_core(first.syntax)
+                    && is_core(syntax)
+                    && first.operations.len() == operations.len()
+                    && operations.keys().all(|name| first.operations.contains_key(name))
+            }) {
+                error.severity = Severity::Warning;
+            }
             diagnostics.push(error);
         }
+        self.effect_table.push(Effect { module, syntax, operations });
     }
 
-    fn data_type(
+    fn add_type(
         &mut self,
         definition: &'a ast::TypeDefinition,
-        module: &Module,
+        module: &'a Module,
         diagnostics: &mut Diagnostics,
     ) {
+        let data = DataId((DataId::BUILT_IN.len() + self.type_table.len()) as u32);
+        self.type_table.push((module, definition));
+        let is_core = !definition.is_annotated();
+        if let Err(mut error) = self.types.define(&definition.name, module, (data, definition)) {
+            // Untyped code never uses a type's name.
+            if is_core {
+                error.severity = Severity::Warning;
+            }
+            diagnostics.push(error);
+        }
         for ast::Constructor { name, fields } in &definition.constructors {
             // A program with its own `None` and `Some` can match those that the library returns.
-            let same_in_library = self.constructors.get(&name.text, true).copied();
-            let same_in_library = same_in_library
-                .filter(|id| self.constructor_table[id.index()].arity == fields.len());
-            let id = same_in_library.unwrap_or_else(|| {
+            let shared = self.constructors.get(&name.text, true).map(|&(id, _)| id);
+            let shared = shared.filter(|id| {
+                is_core
+                    && is_public(&name.text)
+                    && self.constructor_table[id.index()].arity == fields.len()
+            });
+            if shared.is_some() {
+                self.untyped_data.insert(data.0);
+            }
+            let id = shared.unwrap_or_else(|| {
                 let constructor = ir::Constructor { name: name.text.clone(), arity: fields.len() };
                 self.constructor_table.push(constructor);
                 ConstructorId(self.constructor_table.len() as u32 - 1)
             });
-            if let Err(error) = self.constructors.define(name, module, id) {
+            if let Err(error) = self.constructors.define(name, module, (id, definition)) {
                 diagnostics.push(error);
             }
         }
     }
+}
+
+fn is_core(effect: &ast::Effect) -> bool {
+    !effect.exceptional && effect.operations.iter().all(|operation| operation.signature.is_none())
 }
 
 /// Says which file to open, if the standard library has a `what` called `name`.

@@ -2,13 +2,13 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::Resolver;
 use super::call::wrong_count;
 use super::expression::INVALID;
 use super::globals::Effect;
 use super::scope::{Binding, Meaning};
+use super::{Resolver, meaning_of};
 use crate::diagnostic::{Diagnostic, Severity, did_you_mean, listed};
-use crate::ir::{Clause, ClauseKind, ExprKind, Handler, Lambda, OperationId};
+use crate::ir::{Clause, ClauseKind, ExprKind, Handler, Lambda, LocalId, OperationId};
 use crate::source::Span;
 use crate::syntax::ast;
 
@@ -46,17 +46,18 @@ impl<'a> Resolver<'a, '_> {
         ExprKind::Handle { handlers, body }
     }
 
-    fn handler(&mut self, syntax: &'a ast::Handler, label: crate::ir::LocalId) -> Handler {
-        self.check_clauses(syntax);
+    fn handler(&mut self, syntax: &'a ast::Handler, label: LocalId) -> Handler {
+        if let Some((effect, args)) = self.applied_effect(&syntax.effect) {
+            self.annotations.handlers.insert(label, (effect, args));
+            self.check_clauses(syntax, &self.globals.effect_table[effect.0 as usize]);
+        }
         let initials: Vec<_> = syntax.state.iter().map(|var| self.expr(&var.initial)).collect();
         let is_tail = |clause: &&ast::Clause| matches!(clause.kind, ast::ClauseKind::Tail);
         let (tail, others): (Vec<_>, Vec<_>) = syntax.clauses.iter().partition(is_tail);
         let (state, mut clauses) = self.scoped(|resolver| {
             let first = resolver.next_local();
-            let vars = syntax
-                .state
-                .iter()
-                .map(|var| resolver.bind_once(&var.binder.name, Meaning::Var, first));
+            let vars =
+                syntax.state.iter().map(|var| resolver.binder(&var.binder, Meaning::Var, first));
             let state = vars.zip(initials).collect();
             (state, resolver.clauses(&tail, syntax))
         });
@@ -72,8 +73,10 @@ impl<'a> Resolver<'a, '_> {
     fn clause(&mut self, clause: &'a ast::Clause, handler: &ast::Handler) -> Option<Clause> {
         let (kind, lambda) = self.scoped(|resolver| {
             let first = resolver.next_local();
-            let params = resolver.params(&clause.params);
-            let mut bind = |k: &'a ast::Binder| resolver.bind_once(&k.name, Meaning::Value, first);
+            let mut bind =
+                |param: &'a ast::Binder| resolver.binder(param, meaning_of(param), first);
+            let params = clause.params.iter().map(&mut bind).collect();
+
             let kind = match &clause.kind {
                 ast::ClauseKind::Tail => ClauseKind::Tail,
                 ast::ClauseKind::Abort => ClauseKind::Abort,
@@ -92,11 +95,8 @@ impl<'a> Resolver<'a, '_> {
     }
 
     /// A handler has one clause for each operation of its effect.
-    fn check_clauses(&mut self, handler: &ast::Handler) {
-        let (globals, name) = (self.globals, &handler.effect.name);
-        let Some(effect) = globals.effects.get(&name.text, self.in_library) else {
-            return self.unknown("effect", &name.text, name.span, globals.effects.names());
-        };
+    fn check_clauses(&mut self, handler: &ast::Handler, effect: &Effect) {
+        let name = &handler.effect.name;
         let mut seen = HashMap::new();
         let mut all_known = true;
         for ast::Clause { operation, .. } in &handler.clauses {
@@ -144,27 +144,34 @@ impl<'a> Resolver<'a, '_> {
             ast::ExprKind::Name(label) => self.scope.get(label),
             _ => None,
         };
-        let mut label = None;
-        if let Some(Binding { meaning: Meaning::Handler(syntax), span, .. }) = binding
-            && let Some(effect) = globals.effects.get(&syntax.effect.name.text, self.in_library)
-        {
-            if !self.check_operation(effect, name) {
-                return INVALID;
+        let (effect, label) = match binding {
+            Some(Binding { meaning: Meaning::Handler(syntax), span, .. }) => {
+                (Some(&syntax.effect), Some(span))
             }
-            label = Some(span);
+            Some(Binding { meaning: Meaning::Label(effect), .. }) => (Some(effect), None),
+            _ => (None, None),
+        };
+        if let Some(effect) =
+            effect.and_then(|effect| globals.effect(&effect.name.text, self.in_library))
+            && !self.check_operation(effect, name)
+        {
+            return INVALID;
         }
         let Some(&operation) = globals.operations.get(name.text.as_str()) else {
             self.unknown("operation", &name.text, name.span, globals.operations.keys().copied());
             return INVALID;
         };
-        let (arguments, severity) = (args.len(), self.leniency());
-        self.arities.raises.push(Raise {
-            handler: label,
-            operation,
-            arguments,
-            span: name.span,
-            severity,
-        });
+        // The type checker compares a typed raise with the operation's signature.
+        if !(self.typed && globals.typed_operations.contains(name.text.as_str())) {
+            let (arguments, span, severity) = (args.len(), name.span, self.leniency());
+            self.arities.raises.push(Raise {
+                handler: label,
+                operation,
+                arguments,
+                span,
+                severity,
+            });
+        }
         ExprKind::Raise { handler, operation, args }
     }
 

@@ -1,6 +1,9 @@
 //! Resolves names, and lowers the syntax trees of a program to one `ir::Program`.
 
+mod annotation;
+mod bracket;
 mod call;
+mod coverage;
 mod data;
 mod expression;
 mod float;
@@ -13,27 +16,40 @@ use crate::ir::{self, LocalId};
 use crate::loader::Module;
 use crate::source::Span;
 use crate::syntax::ast;
+use crate::types::annotations::{Annotations, Signature};
+use crate::types::ty::Type;
 use globals::Globals;
-use scope::{Binding, Meaning, Scope};
+use scope::{Binding, Meaning, Scope, Shape};
 
 /// After an error, the program has 0 in place of what could not be resolved.
-pub fn resolve(modules: &[Module], diagnostics: &mut Diagnostics) -> Option<ir::Program> {
+pub fn resolve(
+    modules: &[Module],
+    diagnostics: &mut Diagnostics,
+) -> Option<(ir::Program, Annotations)> {
     let globals = Globals::collect(modules, diagnostics);
     let mut resolver = Resolver {
         globals: &globals,
         scope: Scope::default(),
+        type_scope: Scope::default(),
         locals: Vec::new(),
+        annotations: Annotations::default(),
+        saw_annotation: false,
         in_library: false,
         typed: false,
         arities: Default::default(),
         handlers_around: Vec::new(),
         diagnostics,
     };
+    resolver.declare_types_and_effects();
     let mut functions = Vec::new();
     for module in modules {
         resolver.in_library = module.is_library();
         for ast::Definition { name, function } in &module.syntax.functions {
+            resolver.saw_annotation = false;
             let lambda = resolver.function(function);
+            if resolver.saw_annotation {
+                resolver.annotations.annotated.insert(ir::FunctionId(functions.len() as u32));
+            }
             functions.push(ir::Function { name: name.text.clone(), span: name.span, lambda });
         }
     }
@@ -41,20 +57,28 @@ pub fn resolve(modules: &[Module], diagnostics: &mut Diagnostics) -> Option<ir::
     let main = resolver.main(&modules[0])?;
     let headers = modules.iter().flat_map(|module| &module.syntax.c_headers);
     let c_headers = headers.map(|name| ir::CHeader { name: name.text.clone(), span: name.span });
-    Some(ir::Program {
+    let Resolver { locals, annotations, .. } = resolver;
+    let program = ir::Program {
         functions,
         main,
-        locals: resolver.locals,
+        locals,
         c_headers: c_headers.collect(),
         operations: globals.operation_names.iter().map(|&name| name.to_owned()).collect(),
         constructors: globals.constructor_table,
-    })
+        provenance: Default::default(),
+    };
+    Some((program, annotations))
 }
 
 struct Resolver<'a, 'd> {
     globals: &'d Globals<'a>,
     scope: Scope<'a>,
+    /// The type parameters in scope.
+    type_scope: Scope<'a>,
     locals: Vec<ir::Local>,
+    annotations: Annotations,
+    /// In the current top-level function.
+    saw_annotation: bool,
     in_library: bool,
     /// Inside a function that has annotations.
     typed: bool,
@@ -82,23 +106,51 @@ impl<'a> Resolver<'a, '_> {
     fn function(&mut self, function: &'a ast::Function) -> ir::Lambda {
         let outer = self.typed;
         self.typed |= function.is_annotated();
-        let lambda = self.scoped(|resolver| {
-            let params = resolver.params(&function.params);
-            ir::Lambda { params, body: resolver.boxed(&function.body) }
-        });
+        let lambda = self.scoped(|resolver| resolver.lambda(function));
         self.typed = outer;
         lambda
     }
 
-    fn params(&mut self, params: &'a [ast::Binder]) -> Vec<LocalId> {
+    fn lambda(&mut self, function: &'a ast::Function) -> ir::Lambda {
+        let types = self.type_params(&function.type_params);
         let first = self.next_local();
-        params.iter().map(|param| self.bind_once(&param.name, Meaning::Value, first)).collect()
+        let (mut binders, label_types) = self.bracket_params(&function.brackets);
+        binders.types = types;
+        let mut params = binders.labels.clone();
+        self.annotations.locals.extend(params.iter().copied().zip(label_types));
+        for param in &function.params {
+            let id = self.new_local(&param.name.text, param.name.span);
+            let ty =
+                param.annotation.as_ref().map(|written| self.param_type(written, id, &mut binders));
+            self.annotate(id, ty);
+            self.introduce_once(id, &param.name, meaning_of(param), first);
+            params.push(id);
+        }
+        let result = function.result.as_ref().map(|written| self.ty(written));
+        if function.is_annotated() {
+            self.saw_annotation = true;
+            self.annotations.signatures.insert(function.body.span, Signature { binders, result });
+        }
+        ir::Lambda { params, body: self.boxed(&function.body) }
+    }
+
+    /// Binds a name that may have a type: one of a group of which `first` was the first.
+    fn binder(&mut self, binder: &'a ast::Binder, meaning: Meaning<'a>, first: LocalId) -> LocalId {
+        let ty = binder.annotation.as_ref().map(|written| self.ty(written));
+        let id = self.bind_once(&binder.name, meaning, first);
+        self.annotate(id, ty);
+        id
+    }
+
+    fn annotate(&mut self, local: LocalId, ty: Option<Type>) {
+        self.annotations.locals.extend(ty.map(|ty| (local, ty)));
     }
 
     fn scoped<T>(&mut self, resolve: impl FnOnce(&mut Self) -> T) -> T {
-        let mark = self.scope.mark();
+        let marks = (self.scope.mark(), self.type_scope.mark());
         let result = resolve(self);
-        self.scope.release(mark);
+        self.scope.release(marks.0);
+        self.type_scope.release(marks.1);
         result
     }
 
@@ -106,27 +158,38 @@ impl<'a> Resolver<'a, '_> {
         LocalId(self.locals.len() as u32)
     }
 
-    fn new_local(&mut self, name: &str) -> LocalId {
+    fn new_local(&mut self, name: &str, span: Span) -> LocalId {
         let id = self.next_local();
         self.locals.push(ir::Local { name: name.to_owned() });
+        self.annotations.declarations.push(span);
         id
     }
 
     fn bind(&mut self, name: &'a ast::Name, meaning: Meaning<'a>) -> LocalId {
-        let id = self.new_local(&name.text);
-        self.scope.bind(&name.text, Binding { id, span: name.span, meaning });
-        id
+        self.bind_once(name, meaning, self.next_local())
     }
 
     /// Binds one of a group of names, of which `first` was the first.
     fn bind_once(&mut self, name: &'a ast::Name, meaning: Meaning<'a>, first: LocalId) -> LocalId {
+        let id = self.new_local(&name.text, name.span);
+        self.introduce_once(id, name, meaning, first);
+        id
+    }
+
+    fn introduce_once(
+        &mut self,
+        id: LocalId,
+        name: &'a ast::Name,
+        meaning: Meaning<'a>,
+        first: LocalId,
+    ) {
         if let Some(earlier) = self.scope.get(&name.text).filter(|earlier| earlier.id >= first)
             && name.text != "_"
         {
             let warning = Diagnostic::warning(name.span, format!("`{}` is bound twice", name.text));
             self.diagnostics.push(warning.note(earlier.span, "this one is hidden"));
         }
-        self.bind(name, meaning)
+        self.scope.bind(&name.text, Binding { id, span: name.span, meaning });
     }
 
     /// For what untyped code gets away with.
@@ -149,6 +212,11 @@ impl<'a> Resolver<'a, '_> {
         }
         self.diagnostics.push(error);
     }
+}
+
+/// What a name's annotation, if any, says about how it is called.
+fn meaning_of(binder: &ast::Binder) -> Meaning<'_> {
+    binder.annotation.as_ref().and_then(Shape::of_type).map_or(Meaning::Value, Meaning::Function)
 }
 
 fn node(kind: ir::ExprKind, span: Span) -> ir::Expr {

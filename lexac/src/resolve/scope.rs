@@ -19,7 +19,11 @@ pub enum Meaning<'a> {
     Value,
     Var,
     Function(Shape<'a>),
+    /// The label of a `handle`.
     Handler(&'a ast::Handler),
+    /// A label parameter, with its effect.
+    Label(&'a ast::Applied),
+    Capability,
 }
 
 /// How a function is called.
@@ -32,6 +36,19 @@ pub struct Shape<'a> {
 impl<'a> Shape<'a> {
     pub fn of(function: &'a ast::Function) -> Self {
         Shape { brackets: &function.brackets, arity: function.params.len() }
+    }
+
+    pub fn of_type(ty: &'a ast::Type) -> Option<Self> {
+        match &ty.kind {
+            ast::TypeKind::Function { brackets, params, .. } => {
+                Some(Shape { brackets, arity: params.len() })
+            }
+            _ => None,
+        }
+    }
+
+    pub fn has_labels(self) -> bool {
+        self.brackets.iter().any(|param| param.effect.is_some())
     }
 }
 

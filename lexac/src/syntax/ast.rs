@@ -74,7 +74,16 @@ pub struct Operation {
 pub struct TypeDefinition {
     pub name: Name,
     pub type_params: Vec<Name>,
+    /// The capability variable in `type stream[c] = …`.
+    pub variable: Option<Name>,
     pub constructors: Vec<Constructor>,
+}
+
+impl TypeDefinition {
+    pub fn is_annotated(&self) -> bool {
+        let mut fields = self.constructors.iter().flat_map(|constructor| &constructor.fields);
+        !self.type_params.is_empty() || self.variable.is_some() || fields.any(Option::is_some)
+    }
 }
 
 #[derive(Debug)]

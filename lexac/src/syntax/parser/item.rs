@@ -111,16 +111,21 @@ impl Parser<'_> {
         Ok(Operation { name, type_params, signature: self.annotation()? })
     }
 
-    /// typedef = name type_params "=" "|"? ctor ("|" ctor)*
+    /// typedef = name type_params ("[" name "]")? "=" "|"? ctor ("|" ctor)*
     fn typedef(&mut self) -> Parsed<TypeDefinition> {
         let (name, type_params) = (self.name()?, self.type_params()?);
+        let mut variable = None;
+        if self.eat(Kind::LeftBracket) {
+            variable = Some(self.name()?);
+            self.expect_in(Kind::RightBracket, "type stream<a>[c] = …")?;
+        }
         self.expect(Kind::Equals)?;
         self.eat(Kind::Bar);
         let mut constructors = vec![self.ctor()?];
         while self.eat(Kind::Bar) {
             constructors.push(self.ctor()?);
         }
-        Ok(TypeDefinition { name, type_params, constructors })
+        Ok(TypeDefinition { name, type_params, variable, constructors })
     }
 
     /// ctor = Name ("of" name ("*" name)* | "(" type*, ")")?

@@ -24,7 +24,7 @@ impl Parser<'_> {
         self.list(Kind::LeftBrace, Kind::RightBrace, Self::name)
     }
 
-    /// shape = name type_args | effect_type | bracket_params "(" type*, ")" "->" type
+    /// shape = (name | ~name) type_args | effect_type | bracket_params "(" type*, ")" "->" type
     ///       | "cont" "(" type ")" "->" type
     fn shape(&mut self) -> Parsed<TypeKind> {
         match self.peek(0) {
@@ -35,8 +35,9 @@ impl Parser<'_> {
                 self.expect_in(Kind::Arrow, "cont(int) -> int")?;
                 Ok(TypeKind::Continuation { argument, answer: Box::new(self.type_()?) })
             }
-            Kind::Name => {
-                Ok(TypeKind::Named(Applied { name: self.name()?, args: self.angled(Self::type_)? }))
+            kind @ (Kind::Name | Kind::Primitive) => {
+                let name = self.name_of_kind(kind)?;
+                Ok(TypeKind::Named(Applied { name, args: self.angled(Self::type_)? }))
             }
             Kind::CapitalName => Ok(TypeKind::Handler(self.effect_type()?)),
             Kind::LeftParen | Kind::LeftBracket => {

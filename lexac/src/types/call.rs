@@ -1,0 +1,121 @@
+//! Calls, with the inference of their capability arguments.
+
+use super::Checker;
+use super::annotations::Brackets;
+use super::exceptional::Site;
+use super::ty::{Captures, Function, Shape, Substitution, Type};
+use crate::diagnostic::{Diagnostic, counted};
+use crate::ir::{Expr, ExprKind};
+use crate::source::Span;
+
+const NO_BRACKETS: &Brackets = &Brackets { labels: 0, variables: None };
+
+impl Checker<'_> {
+    pub(super) fn call(&mut self, callee: &Expr, args: &[Expr], span: Span) -> Type {
+        let ty = self.infer(callee);
+        let brackets = self.annotations.brackets.get(&span).unwrap_or(NO_BRACKETS);
+        match self.head(&ty).parts() {
+            Some((captures, Shape::Function(function)))
+                if function.binders.labels.len() == brackets.labels =>
+            {
+                self.require(captures, callee.span);
+                let (result, variables) = self.apply(function, brackets, args, span);
+                let site =
+                    Site::Call { labels: brackets.labels, variables, callee: captures.clone() };
+                self.exceptional.add_site(span, site);
+                return result;
+            }
+            Some((_, Shape::Function(_))) if self.typed => {
+                let message =
+                    format!("this has label parameters: its type is `{}`", self.show(&ty));
+                let hint = "bind it to a `val` with that type, and pass the labels in brackets";
+                self.report(Diagnostic::error(callee.span, message).hint(hint));
+            }
+            _ => self.misuse(&ty, "a function", callee.span),
+        }
+        self.untyped_call(args)
+    }
+
+    pub(super) fn untyped_call(&mut self, args: &[Expr]) -> Type {
+        args.iter().for_each(|arg| self.check(arg, &Type::Any));
+        Type::Any
+    }
+
+    /// Gives the type of the result, and what each capability variable stands for.
+    pub(super) fn apply(
+        &mut self,
+        function: &Function,
+        brackets: &Brackets,
+        args: &[Expr],
+        span: Span,
+    ) -> (Type, Vec<Captures>) {
+        let binders = &function.binders;
+        let (labels, args) = args.split_at(brackets.labels);
+        let labels: Vec<_> =
+            labels.iter().map(|label| (self.infer_handler(label), label.span)).collect();
+        let mut chosen = Substitution::default();
+        for (&param, (ty, _)) in binders.labels.iter().zip(&labels) {
+            let captures = self.head(ty).parts().map(|(captures, _)| captures.clone());
+            chosen.captures.insert(param, captures.unwrap_or_default());
+        }
+        let written = binders.variables.iter().zip(brackets.variables.iter().flatten());
+        chosen
+            .captures
+            .extend(written.map(|(&variable, captures)| (variable, self.expand(captures))));
+        for binder in binders.capabilities() {
+            let inferred = || self.solver.set_before(self.solver.now()).into();
+            let argument = chosen.captures.entry(binder).or_insert_with(inferred);
+            self.require(argument, span);
+        }
+        let params: Vec<_> = function.params.iter().map(|param| chosen.apply(param)).collect();
+        let (label_params, params) = params.split_at(brackets.labels);
+        for ((ty, span), param) in labels.iter().zip(label_params) {
+            self.label_argument(ty, param, *span);
+        }
+        if self.typed && args.len() != params.len() {
+            let message =
+                format!("expected {}, found {}", counted(params.len(), "argument"), args.len());
+            self.report(Diagnostic::error(span, message));
+        }
+        self.arguments_against(args, params);
+        let variables = binders.variables.iter().map(|variable| {
+            self.exceptional.instantiate(*variable, chosen.captures[variable].clone());
+            chosen.captures[variable].clone()
+        });
+        (chosen.apply(&function.result), variables.collect())
+    }
+
+    fn label_argument(&mut self, actual: &Type, param: &Type, span: Span) {
+        let exceptional = |ty: &Type| match self.head(ty).parts() {
+            Some((_, Shape::Handler(effect, _))) if self.effect(*effect).exceptional => {
+                Some(*effect)
+            }
+            _ => None,
+        };
+        if exceptional(actual) == exceptional(param) {
+            self.flow(actual, param, span);
+        } else {
+            self.mismatch(actual, param, span);
+        }
+    }
+
+    /// Lambdas go last, so that they can take their parameters' types from the other arguments.
+    pub(super) fn arguments_against(&mut self, args: &[Expr], params: &[Type]) {
+        for lambdas in [false, true] {
+            for (index, arg) in args.iter().enumerate() {
+                if matches!(arg.kind, ExprKind::Lambda(_)) == lambdas {
+                    self.check(arg, params.get(index).unwrap_or(&Type::Any));
+                }
+            }
+        }
+    }
+
+    pub(super) fn apply_operation(
+        &mut self,
+        operation: &Function,
+        args: &[Expr],
+        span: Span,
+    ) -> (Type, Vec<Captures>) {
+        self.apply(operation, NO_BRACKETS, args, span)
+    }
+}

@@ -1,0 +1,153 @@
+//! The gradual type checker, after SL in "Zero-Overhead Lexical Effect Handlers".
+//!
+//! It checks each expression against the type of the place that its value goes to. Untyped code is
+//! followed by the same rules where it may meet an exceptional handler, but there only the rules
+//! about such handlers give errors.
+
+pub mod annotations;
+mod call;
+mod captures;
+mod data;
+mod exceptional;
+mod expression;
+mod flow;
+mod function;
+mod handler;
+mod primitive;
+mod report;
+pub mod ty;
+mod variance;
+
+use std::collections::{HashMap, HashSet};
+use std::ops::Range;
+
+use crate::diagnostic::Diagnostics;
+use crate::ir::{FunctionId, Local, LocalId, Program};
+use crate::provenance::EffectId;
+use crate::source::Span;
+use annotations::{Annotations, DataType, Effect};
+use captures::{Solver, Tick};
+use ty::{Captures, DataId, SetId, Type, replace_names};
+
+/// Also fills in `program.provenance`.
+pub fn check(program: &mut Program, annotations: &Annotations, diagnostics: &mut Diagnostics) {
+    let mut solver = Solver::default();
+    let mut checker = Checker {
+        annotations,
+        facts: variance::DataFacts::new(annotations),
+        operations: &program.operations,
+        locals: &mut program.locals,
+        declarations: annotations.declarations.clone(),
+        functions: Vec::new(),
+        types: HashMap::new(),
+        storage: HashMap::new(),
+        unknowns: Vec::new(),
+        uses: solver.free_uses(),
+        solver,
+        suspended: 0..0,
+        typed: false,
+        fuel: 0,
+        exceptional: Default::default(),
+        reported: HashSet::new(),
+        ambiguities: HashSet::new(),
+        diagnostics,
+    };
+    checker.functions =
+        program.functions.iter().map(|f| checker.top_level_type(&f.lambda)).collect();
+    let has_exceptional = annotations.effects.iter().any(|effect| effect.exceptional);
+    for (index, function) in program.functions.iter().enumerate() {
+        if has_exceptional || annotations.annotated.contains(&FunctionId(index as u32)) {
+            checker.top_level_body(function, index);
+        }
+    }
+    program.provenance = checker.provenance();
+}
+
+struct Checker<'a> {
+    annotations: &'a Annotations,
+    facts: variance::DataFacts,
+    operations: &'a [String],
+    locals: &'a mut Vec<Local>,
+    declarations: Vec<Span>,
+    /// Of the top-level functions.
+    functions: Vec<Type>,
+    /// Of the locals; for a `var`, of its contents.
+    types: HashMap<LocalId, Type>,
+    /// What using each `var` needs: itself, or its region.
+    storage: HashMap<LocalId, Captures>,
+    unknowns: Vec<flow::Unknown>,
+    solver: Solver,
+    /// Gathers the capabilities that the code being checked needs.
+    uses: SetId,
+    /// The births of the handlers that the enclosing clause was passed from inside its continuation.
+    suspended: Range<Tick>,
+    /// Inside a function that has annotations.
+    typed: bool,
+    /// How many more parts of types the current flow may visit.
+    fuel: usize,
+    exceptional: exceptional::Exceptional,
+    reported: HashSet<Span>,
+    ambiguities: HashSet<[LocalId; 2]>,
+    diagnostics: &'a mut Diagnostics,
+}
+
+impl<'a> Checker<'a> {
+    fn data(&self, id: DataId) -> &'a DataType {
+        &self.annotations.data[id.0 as usize]
+    }
+
+    fn effect(&self, id: EffectId) -> &'a Effect {
+        &self.annotations.effects[id.0 as usize]
+    }
+
+    fn name(&self, local: LocalId) -> &str {
+        &self.locals[local.index()].name
+    }
+
+    fn declared(&self, local: LocalId) -> Span {
+        self.declarations[local.index()]
+    }
+
+    /// A new name, in scope from now on, for whatever `binder` may be instantiated with.
+    fn stand_in(&mut self, binder: LocalId) -> LocalId {
+        let id = LocalId(self.locals.len() as u32);
+        self.locals.push(self.locals[binder.index()].clone());
+        self.declarations.push(self.declared(binder));
+        self.solver.enter_scope(id);
+        self.exceptional.instantiate(id, binder.into());
+        id
+    }
+
+    /// In a written capture set, the name of a value stands for what that value captures.
+    fn expand(&self, captures: &Captures) -> Captures {
+        replace_names(captures, |name| {
+            self.storage.get(&name).cloned().or_else(|| {
+                let ty = self.head(self.types.get(&name)?);
+                Some(ty.parts().map(|(captures, _)| captures.clone()).unwrap_or_default())
+            })
+        })
+    }
+
+    fn written(&self, ty: &Type) -> Type {
+        ty.map_captures(&|captures| self.expand(captures))
+    }
+
+    fn annotation(&self, local: LocalId) -> Option<Type> {
+        self.annotations.locals.get(&local).map(|ty| self.written(ty))
+    }
+
+    /// The code at `span` needs `captures` to be in scope when it runs.
+    fn require(&mut self, captures: &Captures, span: Span) {
+        self.solver.include(captures, &self.uses.into(), span);
+        self.report_violations();
+    }
+
+    /// Checks code that runs as part of the current function, and gathers its needs in `uses` too.
+    fn gathering<T>(&mut self, uses: SetId, span: Span, check: impl FnOnce(&mut Self) -> T) -> T {
+        self.require(&uses.into(), span);
+        let outer = std::mem::replace(&mut self.uses, uses);
+        let result = check(self);
+        self.uses = outer;
+        result
+    }
+}
