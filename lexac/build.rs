@@ -23,6 +23,8 @@ fn build() -> Result<()> {
     {
         println!("cargo::rerun-if-changed={}", input.display());
     }
+    // `include_dir!` does not notice a new file.
+    println!("cargo::rerun-if-changed=stdlib");
 
     let headers = out.join("include");
     let _ = fs::remove_dir_all(&headers);
