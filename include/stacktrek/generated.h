@@ -30,6 +30,24 @@
 // A context starts with this many bytes of saved registers.
 #define TREK_CONTEXT_REGISTERS 16
 
+// The hop gives another clue.
+#define TREK_HOP_CLUE 0
+
+// The call installs the handler, whose frame is among its stack arguments.
+#define TREK_HOP_ON_STACK 1
+
+// The handler is one of those of the segment that the call is on.
+#define TREK_HOP_ON_SEGMENT 2
+
+// The argument is the clue that found the clause's handler.
+#define TREK_REDIRECT_BY_CLUE 1
+
+// The argument is a handler that has a guard.
+#define TREK_REDIRECT_TO_GUARD 2
+
+// The argument is a handler that has a segment of its own.
+#define TREK_REDIRECT_TO_SEGMENT 3
+
 #define TREK_KIND_TAIL 1
 
 #define TREK_KIND_ABORT 2
@@ -63,6 +81,9 @@ typedef struct trek_outcome {
 typedef struct trek_landing {
   uintptr_t offset;
 } trek_landing;
+
+// `rbx`, `rbp` and `r12` to `r15`.
+typedef uintptr_t trek_saved[6];
 
 typedef intptr_t trek_word;
 
@@ -137,6 +158,42 @@ typedef struct trek_translation {
   uintptr_t address;
 } trek_translation;
 
+// Addresses are relative to the field that holds them, so the table needs no relocation.
+typedef struct trek_row {
+  int32_t return_address;
+  // 0 for the identity.
+  int32_t hopper;
+  // From the stack pointer to just above the frame's own return address.
+  uint32_t frame_size;
+  // Four bits for each saved register: how many words below that it is, or 0.
+  uint32_t saves;
+} trek_row;
+
+typedef struct trek_hop {
+  uint64_t from;
+  // A clue, or what the compiler wants to know of the handler.
+  uintptr_t to;
+  uint32_t kind;
+} trek_hop;
+
+// A search for a handler, and what it found.
+typedef struct trek_walk {
+  // The program's one table.
+  const struct trek_row *rows;
+  uintptr_t row_count;
+  uint64_t clue;
+  const struct trek_hop *hop;
+  // Where the call that installed the handler is: its stack pointer is `depth` below the top.
+  struct trek_segment *segment;
+  uintptr_t depth;
+  // How far above that its extra arguments start.
+  uintptr_t arguments;
+  trek_saved saved;
+  // For an abort.
+  uintptr_t clause;
+  intptr_t value;
+} trek_walk;
+
 // All zeroes is a cache that has not started.
 typedef struct trek_cache {
   // Free stacks of `size` bytes, linked by `next_free`.
@@ -190,6 +247,18 @@ typedef struct trek_frame {
   // Its offset is 0 if the handler has a segment of its own.
   struct trek_landing landing;
 } trek_frame;
+
+// A clue for which it has no hop stays as it is.
+typedef struct trek_hopper {
+  const struct trek_hop *hops;
+  uint32_t count;
+  // 0, or how the call redirects.
+  uint32_t redirect;
+  // How far above the call's stack pointer its extra arguments start.
+  uint32_t arguments;
+  // How far above a handler that has a guard its landing is.
+  uint32_t landing;
+} trek_hopper;
 
 #ifdef __cplusplus
 extern "C" {
@@ -277,6 +346,12 @@ uintptr_t trek_live_stacks(void);
 
 // Gives the memory of this thread's cached stacks back to the system.
 void trek_trim(void);
+
+// Finds the handler that `walk.clue` leads to, from the frame that went aside.
+void trek_walk_find(struct trek_walk *walk);
+
+// Ends the call that a walk found, with the value of `walk.clause`. It returns only if a clean-up
+struct trek_segment *trek_walk_abort(const struct trek_walk *walk);
 
 #ifdef __cplusplus
 }  // extern "C"

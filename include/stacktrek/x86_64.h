@@ -130,6 +130,19 @@ TREK_INLINE trek_word trek_jump_resume_copy(trek_segment *segment, trek_word val
     return (trek_word)target;
 }
 
+TREK_INLINE void trek_jump_discard(trek_segment *segment) {
+    uintptr_t target = (uintptr_t)segment;
+    trek_word unused = 0;
+    TREK_RESUMING_SWITCH_("trek_switch_discard", target, unused);
+}
+
+/* A word of no particular value, which costs no instruction. */
+TREK_INLINE trek_word trek_any_word(void) {
+    trek_word word;
+    __asm__ __volatile__("" : "=r"(word));
+    return word;
+}
+
 /* The address of a local, worked out here and now: a compiler's frames may move at any call. */
 #define TREK_ADDRESS_NOW(local)                                                                    \
     __extension__({                                                                                \

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::diagnostic::Diagnostics;
 use crate::loader::{self, Files, Origin};
 use crate::source::Sources;
-use crate::{ir, par_check, resolve, types};
+use crate::{backend, ir, par_check, resolve, types};
 
 pub struct Analysis {
     /// `None` exactly when there are errors.
@@ -42,5 +42,8 @@ fn check(modules: &[loader::Module], diagnostics: &mut Diagnostics) -> Option<ir
         types::check(&mut program, &annotations, diagnostics);
     }
     par_check::check(&program, &annotations.declarations, diagnostics);
+    if !diagnostics.has_errors() {
+        backend::warnings(&program).into_iter().for_each(|warning| diagnostics.push(warning));
+    }
     Some(program)
 }

@@ -121,6 +121,13 @@ impl Segment {
         Ok(label)
     }
 
+    /// Pops the labels of frames below `address`.
+    pub fn pop_labels_below(&self, address: usize) {
+        let depth = self.depth_of(address);
+        let live = self.entries().iter().rposition(|entry| entry.depth <= depth);
+        self.label_count.set(live.map_or(0, |index| index as u32 + 1));
+    }
+
     /// The place that `label` names on this segment, if it holds the label.
     #[inline]
     pub fn find_label(&self, label: Label) -> Option<usize> {

@@ -88,7 +88,7 @@ unsafe fn stress(thread: &Thread, outermost: &'static Segment, roots: &mut [&mut
 }
 
 /// Checks that control may leave every segment from `current` out to `target`.
-fn check_path(current: &'static Segment, target: &Segment) {
+pub fn check_path(current: &'static Segment, target: &Segment) {
     for segment in current.outward() {
         if ptr::eq(segment, target) {
             return;

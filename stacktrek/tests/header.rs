@@ -18,19 +18,25 @@ const TYPES: &[(&str, &str)] = &[
     ("Frame", "trek_frame"),
     ("Handler", "trek_handler"),
     ("HandlerTag", "trek_handler_tag"),
+    ("Hop", "trek_hop"),
+    ("Hopper", "trek_hopper"),
     ("Label", "trek_label"),
     ("Landing", "trek_landing"),
     ("Link", "trek_link"),
     ("Outcome", "trek_outcome"),
     ("Ref", "trek_ref"),
     ("RefTag", "trek_ref_tag"),
+    ("Row", "trek_row"),
+    ("Saved", "trek_saved"),
     ("Segment", "trek_segment"),
     ("Thread", "trek_thread"),
     ("Translation", "trek_translation"),
+    ("Walk", "trek_walk"),
     ("Word", "trek_word"),
 ];
 
-const CONSTANT_PREFIXES: &[&str] = &["CONTEXT_", "FORK", "KIND_", "LABEL_", "TICKET_"];
+const CONSTANT_PREFIXES: &[&str] =
+    &["CONTEXT_", "FORK", "HOP_", "REDIRECT_", "KIND_", "LABEL_", "TICKET_"];
 
 fn generate(root: &Path) -> String {
     let mut config = cbindgen::Config::from_file(root.join("cbindgen.toml")).unwrap();

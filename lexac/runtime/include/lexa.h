@@ -3,6 +3,7 @@
 #define LEXA_H
 
 #include "lexa/control.h"
+#include "lexa/exceptional.h"
 #include "lexa/primitives.h"
 
 /* Runs `body` as the program's main. `has_c` says that C code may keep values in its statics. */

@@ -20,7 +20,7 @@ pub fn find(program: &mut Program) {
             step.op.atoms().into_iter().for_each(&mut need);
             let supplied: Vec<_> = match &step.op {
                 Op::Closures(closures) => closures.iter().map(|&(_, unit)| unit).collect(),
-                Op::Call(unit, _) if program.units[*unit].role == Role::Lifted => vec![*unit],
+                Op::Call(unit, ..) if program.units[*unit].role == Role::Lifted => vec![*unit],
                 Op::Enter(site, _) => program.sites[*site].units().collect(),
                 _ => return,
             };

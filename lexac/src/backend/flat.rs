@@ -2,6 +2,7 @@
 //! operands are atoms.
 
 use super::CCall;
+use super::hopper::{Clue, Hopper};
 use crate::ir::{BinaryOp, ConstructorId, LocalId, OperationId, Pattern};
 use crate::primitive::Primitive;
 use crate::source::Span;
@@ -17,6 +18,7 @@ pub struct Program {
     pub locals: Vec<Local>,
     pub strings: Vec<Vec<u8>>,
     pub c_calls: Vec<CCall>,
+    pub hoppers: Vec<Hopper>,
     pub uses: Uses,
 }
 
@@ -27,6 +29,9 @@ pub struct Uses {
     pub computation: bool,
     pub cleanup: bool,
     pub par: bool,
+    /// Exceptional effects.
+    pub walks: bool,
+    pub walks_from_computation: bool,
 }
 
 #[derive(Clone, Default)]
@@ -71,6 +76,8 @@ pub struct Site {
     /// Absent when it is inline.
     pub body: Option<UnitId>,
     pub cleanup: Option<UnitId>,
+    /// Whether a walk can start in the clean-up, and leave it.
+    pub cleanup_walks: bool,
     /// The words of the frame after its header.
     pub captures: Vec<LocalId>,
 }
@@ -83,11 +90,14 @@ pub enum Shape {
     Guarded,
     /// The body has a segment of its own.
     Segment,
+    /// Exceptional handlers that cannot capture: the body is one call, whose hopper installs them.
+    Walked,
 }
 
 pub struct Handler {
     pub label: LocalId,
     pub clauses: Vec<Clause>,
+    pub is_exceptional: bool,
 }
 
 pub struct Clause {
@@ -97,6 +107,8 @@ pub struct Clause {
     pub continuation: Option<LocalId>,
     /// Absent for an abort clause of a guarded site, which is part of the site's unit.
     pub unit: Option<UnitId>,
+    /// Whether it is a tail clause in which a walk can start, and leave it.
+    pub walks: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -136,8 +148,8 @@ pub enum Op {
     Store(Atom, Atom, Atom),
     /// Closures that may capture each other.
     Closures(Vec<(LocalId, UnitId)>),
-    /// Has exactly the unit's number of arguments.
-    Call(UnitId, Vec<Atom>),
+    /// Has exactly the unit's number of arguments, and a hopper unless that is the identity.
+    Call(UnitId, Vec<Atom>, Option<usize>),
     CallValue(Atom, Vec<Atom>),
     /// A block that declares variables.
     Scope(Block),
@@ -152,9 +164,11 @@ pub enum Op {
     ReadVar(LocalId),
     WriteVar(LocalId, Atom),
     Region(LocalId, Block),
-    /// The blocks are an inline body, or the abort clauses of a guarded site.
+    /// The blocks are an inline or walked body, or the abort clauses of a guarded site.
     Enter(SiteId, Vec<Block>),
     Raise(Atom, OperationId, Vec<Atom>),
+    /// A raise of an exceptional effect.
+    Throw(Clue, OperationId, Vec<Atom>),
     /// If `is_computation`, the value is a closure to run at the raise.
     Resume {
         k: Atom,
@@ -180,7 +194,8 @@ impl Op {
             | Op::CCall(_, all)
             | Op::NewRef(all)
             | Op::Construct(_, all)
-            | Op::Call(_, all) => all.clone(),
+            | Op::Throw(_, _, all)
+            | Op::Call(_, all, _) => all.clone(),
             Op::CallValue(first, rest) | Op::Raise(first, _, rest) => {
                 [&[*first], &rest[..]].concat()
             }
@@ -262,6 +277,11 @@ impl Program {
 
     /// Whether a switch calls the unit, below the context of a `handle` or a `resume`.
     pub fn is_switched_to(&self, unit: UnitId) -> bool {
-        self.clause_of(unit).is_some_and(|clause| clause.kind != Kind::Tail)
+        let Role::Clause { site, .. } = self.units[unit].role else { return false };
+        self.sites[site].shape == Shape::Segment && !self.is_tail_clause(unit)
+    }
+
+    pub fn is_tail_clause(&self, unit: UnitId) -> bool {
+        self.clause_of(unit).is_some_and(|clause| clause.kind == Kind::Tail)
     }
 }

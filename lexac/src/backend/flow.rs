@@ -131,7 +131,7 @@ impl<'p> Solver<'p> {
                     |&(local, unit): &(LocalId, _)| Work::Add(local.index(), Thing::Closure(unit));
                 self.work.extend(closures.iter().map(add));
             }
-            Op::Call(unit, args) => {
+            Op::Call(unit, args, _) => {
                 self.pass(args, &self.program.units[*unit].params);
                 self.work.push(Work::Connect(self.result_of(*unit), target));
             }
@@ -163,6 +163,9 @@ impl<'p> Solver<'p> {
         let site = &self.program.sites[id];
         for (index, handler) in site.handlers.iter().enumerate() {
             self.work.push(Work::Add(handler.label.index(), Thing::Handler(id, index)));
+            if handler.is_exceptional {
+                self.escape(Thing::Handler(id, index));
+            }
         }
         let switched_to =
             site.clauses().filter(|it| it.kind != Kind::Tail).filter_map(|it| it.unit);

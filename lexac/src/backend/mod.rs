@@ -4,12 +4,17 @@ mod captures;
 mod emit;
 mod flat;
 mod flow;
+mod hopper;
 mod last_resume;
 mod lower;
 mod placement;
+mod rows;
 mod tail_calls;
 mod tail_clauses;
 
+pub use rows::add_rows;
+
+use crate::diagnostic::Diagnostic;
 use crate::ir;
 use crate::source::{Sources, Span};
 
@@ -26,6 +31,8 @@ pub struct Output {
     /// Call number `n` is on line `n + 1` of [`C_CALL_FILE`], and likewise for headers.
     pub c_calls: Vec<CCall>,
     pub c_headers: Vec<ir::CHeader>,
+    /// Whether the assembly of the C must go through [`add_rows`].
+    pub needs_rows: bool,
 }
 
 /// A C function that the program calls with some number of arguments, and its first such call.
@@ -45,17 +52,38 @@ pub fn undeclared_macro(index: usize) -> String {
     format!("LEXA_UNDECLARED_{index}")
 }
 
-pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> Output {
+fn analyse(
+    program: &ir::Program,
+    checked: bool,
+) -> (flat::Program, flow::Flow, placement::Placement) {
     let mut program = program.clone();
     tail_clauses::convert(&mut program);
     let mut flat = lower::lower(&program);
     captures::find(&mut flat);
     let flow = flow::analyse(&flat);
-    let placement = placement::decide(&flat, &flow, options.checked);
+    let placement = placement::decide(&flat, &flow, checked);
+    (flat, flow, placement)
+}
+
+/// What only the back end can tell about a program.
+pub fn warnings(program: &ir::Program) -> Vec<Diagnostic> {
+    if program.provenance.labels.is_empty() {
+        return Vec::new();
+    }
+    let (flat, flow, placement) = analyse(program, false);
+    let warn = |span| {
+        Diagnostic::warning(span, "this recursive tail call keeps its frame, as it reorders or rebinds exceptional handlers")
+            .hint("pass the handlers on in the same order, or make the effect an ordinary one")
+    };
+    tail_calls::kept_frames(&flat, &flow, &placement).into_iter().map(warn).collect()
+}
+
+pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> Output {
+    let (mut flat, flow, placement) = analyse(program, options.checked);
     last_resume::make_final(&mut flat, &placement);
     let tail_calls = tail_calls::plan(&flat, &flow, &placement);
     let facts = emit::Facts {
-        source: &program,
+        source: program,
         sources,
         options: *options,
         program: &flat,
@@ -63,5 +91,10 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
         placement: &placement,
         tail_calls: &tail_calls,
     };
-    Output { c: emit::emit(&facts), c_calls: flat.c_calls, c_headers: program.c_headers }
+    Output {
+        c: emit::emit(&facts),
+        c_calls: flat.c_calls,
+        c_headers: program.c_headers.clone(),
+        needs_rows: flat.uses.walks,
+    }
 }

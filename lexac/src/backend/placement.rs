@@ -183,15 +183,14 @@ impl Graph {
             Some(units.collect::<Vec<_>>())
         };
         let above = match &step.op {
-            Op::Call(callee, _) => vec![*callee],
+            Op::Throw(..) => vec![self.escaped_clauses, self.computations],
+            Op::Call(callee, ..) => vec![*callee],
             Op::CallValue(callee, _) => closures(*callee).unwrap_or(vec![self.escaped_closures]),
             Op::Par(branches) => {
                 branches.iter().filter_map(|it| closures(it.1)).flatten().collect()
             }
             Op::Enter(site, _) => {
-                let is_tail =
-                    |unit: &_| program.clause_of(*unit).is_some_and(|it| it.kind == Kind::Tail);
-                program.sites[*site].units().filter(|unit| !is_tail(unit)).collect()
+                program.sites[*site].units().filter(|&unit| !program.is_tail_clause(unit)).collect()
             }
             Op::Raise(handler, operation, _) => {
                 let Some(things) = flow.things(*handler) else {

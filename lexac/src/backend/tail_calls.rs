@@ -10,6 +10,7 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use super::flat::{Block, Op, Program, Role, Shape, Step, UnitId};
 use super::flow::Flow;
 use super::placement::Placement;
+use crate::source::Span;
 
 /// What a switch passes to a clause, and what fits in registers.
 const WIDTHS: std::ops::RangeInclusive<usize> = 3..=6;
@@ -66,7 +67,8 @@ fn visit_tails(
     };
     match step.op {
         Op::Region(..) => {}
-        Op::Enter(site, _) if program.sites[site].shape == Shape::Inline => {}
+        Op::Enter(site, _)
+            if matches!(program.sites[site].shape, Shape::Inline | Shape::Walked) => {}
         ref op => {
             visitor(step);
             op.outcomes().into_iter().for_each(|it| visit_tails(it, program, placement, visitor));
@@ -89,7 +91,7 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
             connect(Callee::Resumption, this);
         }
         visit_tails(&unit.body, program, placement, &mut |step| match step.op {
-            Op::Call(callee, _) => connect(this, Callee::Unit(callee)),
+            Op::Call(callee, _, None) => connect(this, Callee::Unit(callee)),
             Op::CallValue(callee, _) => {
                 connect(this, flow.only_closure(callee).map_or(Callee::AnyClosure, Callee::Unit));
             }
@@ -98,14 +100,7 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
         });
     }
 
-    let mut cycle_of = vec![0; nodes];
-    let mut is_shared = vec![false; nodes];
-    for (number, cycle) in kosaraju_scc(&graph).into_iter().enumerate() {
-        for node in &cycle {
-            cycle_of[node.index()] = number;
-            is_shared[node.index()] = cycle.len() > 1;
-        }
-    }
+    let (cycle_of, is_shared) = cycles(&graph);
     let is_uniform: Vec<_> = (program.units.iter().enumerate())
         .map(|(id, unit)| unit.role == Role::Closure || is_shared[Callee::Unit(id).node()])
         .collect();
@@ -116,4 +111,42 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
     });
     let width = words.max().unwrap_or(0).clamp(*WIDTHS.start(), *WIDTHS.end());
     TailCalls { width, cycle_of, is_uniform }
+}
+
+/// The tail calls that are recursive, and that keep their frame because they have a hopper.
+pub fn kept_frames(program: &Program, flow: &Flow, placement: &Placement) -> Vec<Span> {
+    let mut graph = DiGraph::<(), ()>::new();
+    program.units.iter().for_each(|_| _ = graph.add_node(()));
+    let mut kept = Vec::new();
+    for (id, unit) in program.units.iter().enumerate() {
+        visit_tails(&unit.body, program, placement, &mut |step| {
+            let callee = match step.op {
+                Op::Call(callee, _, hopper) => {
+                    kept.extend(hopper.map(|_| (id, callee, step.span)));
+                    Some(callee)
+                }
+                Op::CallValue(callee, _) => flow.only_closure(callee),
+                _ => None,
+            };
+            graph.extend_with_edges(callee.map(|callee| (id as u32, callee as u32)));
+        });
+    }
+    let (cycle_of, _) = cycles(&graph);
+    kept.into_iter()
+        .filter(|&(from, to, _)| cycle_of[from] == cycle_of[to])
+        .map(|it| it.2)
+        .collect()
+}
+
+/// By node: the number of its strongly connected component, and whether that has other nodes.
+fn cycles(graph: &DiGraph<(), ()>) -> (Vec<usize>, Vec<bool>) {
+    let mut cycle_of = vec![0; graph.node_count()];
+    let mut is_shared = vec![false; graph.node_count()];
+    for (number, cycle) in kosaraju_scc(graph).into_iter().enumerate() {
+        for node in &cycle {
+            cycle_of[node.index()] = number;
+            is_shared[node.index()] = cycle.len() > 1;
+        }
+    }
+    (cycle_of, is_shared)
 }

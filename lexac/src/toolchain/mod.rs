@@ -164,7 +164,11 @@ impl Build<'_> {
             arguments.extend(["-iquote".into(), operand(beside.unwrap_or(Path::new(""))).into()]);
         }
         arguments.extend(undeclared.iter().map(|&it| joined("-D", backend::undeclared_macro(it))));
-        arguments.extend(["program.c", "runtime.o"].map(|file| self.scratch.join(file).into()));
+        arguments.push(self.scratch.join("program.c").into());
+        if self.program.needs_rows {
+            arguments = vec![self.assembly_with_rows(arguments)?.into()];
+        }
+        arguments.push(self.scratch.join("runtime.o").into());
         arguments.extend(objects.iter().map(OsString::from));
         arguments.extend(self.options.library_dirs.iter().map(|it| joined("-L", operand(it))));
         arguments.extend(self.options.libraries.iter().map(|library| joined("-l", library)));
@@ -173,6 +177,18 @@ impl Build<'_> {
         );
         arguments.push(operand(output).into());
         self.run(&arguments)
+    }
+
+    /// Compiles to assembly, adds the stack walker's table, and returns the file.
+    fn assembly_with_rows(&self, mut arguments: Vec<OsString>) -> Result<PathBuf, Failure> {
+        let file = self.scratch.join("program.s");
+        let flags = ["-fasynchronous-unwind-tables", "-S", "-o"];
+        arguments.extend(flags.map(OsString::from).into_iter().chain([file.clone().into()]));
+        self.run(&arguments)?;
+        fs::read(&file)
+            .and_then(|text| fs::write(&file, backend::add_rows(&String::from_utf8_lossy(&text))))
+            .map_err(|error| Failure::NotRun(format!("cannot write temporary files: {error}")))?;
+        Ok(file)
     }
 
     fn run(&self, arguments: &[OsString]) -> Result<(), Failure> {

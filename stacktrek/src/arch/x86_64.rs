@@ -215,3 +215,126 @@ pub fn interrupted_sp(context: &libc::ucontext_t) -> usize {
 pub fn has_wide_vectors() -> bool {
     is_x86_feature_detected!("avx2")
 }
+
+#[repr(C)]
+struct Returns {
+    entered: usize,
+    clause_returned: usize,
+    resumed_last: usize,
+    guarded: usize,
+    aligned: usize,
+    leapt: usize,
+}
+
+unsafe extern "C" {
+    safe static trek_switch_returns: Returns;
+    fn trek_switch_leap(frame: usize, value: isize, clause: usize, sp: usize, saved: &Saved) -> !;
+}
+
+/// `rbx`, `rbp` and `r12` to `r15`.
+pub type Saved = [usize; 6];
+
+/// Where a frame saves each of those, as in a `Row`.
+const GUARD_SAVES: u32 = 0x76_5423;
+const RESUME_LAST_SAVES: u32 = 0x54_3200;
+
+/// A frame of the switches that a walk has met.
+pub enum SwitchFrame {
+    /// The outermost frame of a segment.
+    Base,
+    /// It stands in for the callee of the call outside it.
+    Leap,
+    Other,
+}
+
+/// A call that has not returned.
+pub struct Cursor {
+    pub return_address: usize,
+    /// What the stack pointer will be when it does.
+    pub sp: usize,
+    pub saved: Saved,
+}
+
+/// # Safety
+/// `address` is among the live bytes of a resident segment.
+#[inline]
+pub unsafe fn word_at(address: usize) -> usize {
+    // SAFETY: as the caller promises.
+    unsafe { *std::ptr::with_exposed_provenance(address) }
+}
+
+impl Cursor {
+    /// Moves to the switch that left the context at `sp`, whose caller saved the other registers.
+    ///
+    /// # Safety
+    /// There is a context at `sp`.
+    pub unsafe fn move_to_context(&mut self, sp: usize) {
+        // SAFETY: as the caller promises.
+        let [rbx, rbp, ip] = [0, 8, 16].map(|offset| unsafe { word_at(sp + offset) });
+        (self.saved[0], self.saved[1], self.return_address) = (rbx, rbp, ip);
+        self.sp = sp + CONTEXT_SIZE;
+    }
+
+    /// # Safety
+    /// `landing` is the address of one whose guard is running.
+    pub unsafe fn move_to_guard(&mut self, landing: usize) {
+        // SAFETY: as the caller promises.
+        self.sp = landing.wrapping_sub(unsafe { word_at(landing) });
+        self.return_address = trek_switch_returns.guarded;
+    }
+
+    /// Moves to the caller of the frame.
+    ///
+    /// # Safety
+    /// The frame has that size, and `saves` is as in a `Row`.
+    #[inline]
+    pub unsafe fn leave(&mut self, size: usize, saves: u32) {
+        self.sp += size;
+        // SAFETY: as the caller promises.
+        unsafe {
+            self.return_address = word_at(self.sp - 8);
+            for (index, register) in self.saved.iter_mut().enumerate() {
+                match (saves >> (4 * index) & 15) as usize {
+                    0 => {}
+                    words => *register = word_at(self.sp - 8 * words),
+                }
+            }
+        }
+    }
+
+    /// Moves to the caller, if the frame is a switch's and is not a base.
+    ///
+    /// # Safety
+    /// The cursor is at a live call.
+    pub unsafe fn leave_switch(&mut self) -> Option<SwitchFrame> {
+        let returns = &trek_switch_returns;
+        // SAFETY: these are the frames that `x86_64.s` makes.
+        unsafe {
+            match self.return_address {
+                ip if ip == returns.entered => return Some(SwitchFrame::Base),
+                ip if ip == returns.clause_returned => self.move_to_context(self.sp),
+                ip if ip == returns.guarded => self.leave(64, GUARD_SAVES),
+                ip if ip == returns.resumed_last => self.leave(48, RESUME_LAST_SAVES),
+                ip if ip == returns.aligned => {
+                    self.leave(8, 0);
+                    self.sp += RED_ZONE;
+                }
+                ip if ip == returns.leapt => {
+                    self.leave(16, 0);
+                    return Some(SwitchFrame::Leap);
+                }
+                _ => return None,
+            }
+        }
+        Some(SwitchFrame::Other)
+    }
+}
+
+/// Ends the call whose stack pointer is `sp`, with the value of `clause(frame, value)`.
+///
+/// # Safety
+/// The call is live on the current segment, and `saved` is what a `Cursor` found for it.
+pub unsafe fn leap(sp: usize, saved: &Saved, clause: usize, frame: usize, value: isize) -> ! {
+    // SAFETY: as the caller promises.
+    unsafe { trek_switch_leap(frame, value, clause, sp, saved) }
+}

@@ -359,9 +359,9 @@ trek_function trek_switch_resume_last
     .cfi_rel_offset \register, 0
     .endr
     mov rax, rdi
-    lea r8, [rip + 2f]
+    lea r8, [rip + .Ltrek_resumed_last]
     jmp .Ltrek_resume
-2:
+.Ltrek_resumed_last:
     .irp register, rcx, r15, r14, r13, r12
     pop \register
     .cfi_adjust_cfa_offset -8
@@ -419,6 +419,7 @@ trek_function trek_switch_guard
     sub rax, rsp
     mov [rdx], rax
     call rcx
+.Ltrek_guarded:
     xor edx, edx
     .cfi_remember_state
     mov rbp, [rsp + 48]
@@ -497,13 +498,45 @@ trek_function trek_switch_align
     .cfi_def_cfa_offset {RED_ZONE} + 8
     mov [rsp], r8
     .cfi_rel_offset rip, 0
-    lea r8, [rip + 1f]
+    lea r8, [rip + .Ltrek_aligned]
     jmp r10
-1:
+.Ltrek_aligned:
     mov r8, [rsp]
     lea rsp, [rsp + {RED_ZONE} + 8]
     trek_cfi_jumped
     jmp r8
 trek_end trek_switch_align
 
+# A C function (frame, value, clause, sp, registers) that goes back to the call that sp is the stack
+# pointer of, with those saved registers, and gives it the value of clause(frame, value).
+trek_function trek_switch_leap
+    .hidden trek_switch_leap
+    .cfi_undefined rip
+    .set .Ltrek_offset, 0
+    .irp register, rbx, rbp, r12, r13, r14, r15
+    mov \register, [r8 + .Ltrek_offset]
+    .set .Ltrek_offset, .Ltrek_offset + 8
+    .endr
+    lea rsp, [rcx - 16]
+    .cfi_def_cfa_offset 16
+    .cfi_offset rip, -8
+    call rdx
+.Ltrek_leapt:
+    mov r8, [rsp + 8]
+    add rsp, 16
+    .cfi_def_cfa_offset 0
+    .cfi_register rip, r8
+    jmp r8
+trek_end trek_switch_leap
+
+.popsection
+
+# The return addresses that the stack walker can meet in this file: a Returns.
+.pushsection .data.rel.ro.trek_switch_returns, "aw", @progbits
+.globl trek_switch_returns
+.hidden trek_switch_returns
+.balign 8
+trek_switch_returns:
+    .quad .Ltrek_entered, .Ltrek_clause_returned, .Ltrek_resumed_last
+    .quad .Ltrek_guarded, .Ltrek_aligned, .Ltrek_leapt
 .popsection

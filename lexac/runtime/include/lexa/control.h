@@ -159,6 +159,12 @@ TREK_INLINE void lexa_note_exit(lexa_word handler, lexa_abort again, lexa_word v
     trek_thread_get()->exit = (trek_exit){(uintptr_t)handler, (uintptr_t)again, value};
 }
 
+/* With no frame of the library in between, as a clean-up may walk the stack. */
+TREK_INLINE void lexa_discard(trek_segment *segment) {
+    lexa_note_exit(0, NULL, (lexa_word)segment);
+    trek_jump_discard(segment);
+}
+
 /* A region is the label of two words: a count of its variables, and a tree of their values. */
 enum { LEXA_REGION_WORDS = 2 };
 

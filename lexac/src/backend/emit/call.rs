@@ -7,10 +7,14 @@ use crate::backend::tail_calls::Callee;
 use crate::source::Span;
 
 impl Emitter<'_> {
-    pub fn call_unit(&mut self, callee: UnitId, args: &[Atom], sink: Sink) {
+    pub fn call_unit(&mut self, callee: UnitId, args: &[Atom], hopper: Option<usize>, sink: Sink) {
         let mut words = self.names.atoms(args);
         words.extend(self.program.units[callee].captures.iter().map(|&it| self.names.local(it)));
-        self.call_known(callee, words, sink);
+        let Some(hopper) = hopper else { return self.call_known(callee, words, sink) };
+        let words =
+            if self.tail_calls.is_uniform(callee) { self.make_uniform(words) } else { words };
+        let call = self.context.call_with_hopper(hopper, callee, words, self.out);
+        self.deliver(sink, call);
     }
 
     pub fn call_value(&mut self, callee: Atom, args: &[Atom], span: Span, sink: Sink) {

@@ -76,8 +76,11 @@ impl Emitter<'_> {
             Op::Raise(handler, operation, args) => {
                 self.raise(*handler, *operation, args, step.span)
             }
+            Op::Throw(clue, operation, _) => context.throw(*clue, *operation, operands, step.span),
             Op::Discard(_) => {
-                put!(self.out, "trek_segment_discard(lexa_use_up({}, {}));", operands[0], place());
+                let function =
+                    if context.program.uses.cleanup { "lexa_discard" } else { "trek_segment_drop" };
+                put!(self.out, "{function}(lexa_use_up({}, {}));", operands[0], place());
                 "0".to_owned()
             }
             _ => operands.concat(),

@@ -9,10 +9,14 @@ mod raise;
 mod site;
 mod unit;
 mod variable;
+mod walk;
 mod writer;
 
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashSet};
+
 use super::Options;
-use super::flat::{Op, Program};
+use super::flat::{Kind, Op, Program, UnitId};
 use super::flow::{Flow, Thing};
 use super::placement::Placement;
 use super::tail_calls::TailCalls;
@@ -38,8 +42,13 @@ pub struct Context<'f> {
     names: Names<'f>,
     /// By operation: the most parameters that a clause for it has.
     arities: Vec<usize>,
+    /// By operation: whether every clause for it is an abort clause.
+    only_aborts: Vec<bool>,
     /// The handlers that some raise must tell from others at run time.
-    tabled: std::collections::HashSet<Thing>,
+    tabled: HashSet<Thing>,
+    called_from_sites: HashSet<UnitId>,
+    /// The names and values of the redirecting hoppers that calls have asked for so far.
+    redirections: RefCell<BTreeSet<(String, String)>>,
 }
 
 impl<'f> std::ops::Deref for Context<'f> {
@@ -53,12 +62,21 @@ impl<'f> std::ops::Deref for Context<'f> {
 impl<'f> Context<'f> {
     fn new(facts: &'f Facts<'f>) -> Self {
         let mut arities = vec![0; facts.source.operations.len()];
+        let mut only_aborts = vec![true; arities.len()];
         for clause in facts.program.sites.iter().flat_map(|site| site.clauses()) {
+            only_aborts[clause.operation.index()] &= clause.kind == Kind::Abort;
             let arity = &mut arities[clause.operation.index()];
             *arity = clause.params.len().max(*arity);
         }
-        let mut context =
-            Context { facts, names: Names::new(facts), arities, tabled: Default::default() };
+        let mut context = Context {
+            facts,
+            names: Names::new(facts),
+            arities,
+            only_aborts,
+            redirections: RefCell::default(),
+            tabled: HashSet::new(),
+            called_from_sites: walk::called_from_sites(facts.program),
+        };
         facts.program.visit(|_, step| {
             if let Op::Raise(handler, operation, _) = step.op
                 && context.known_clauses(handler, operation).is_none_or(|known| known.len() > 1)
@@ -111,9 +129,11 @@ pub fn emit(facts: &Facts) -> String {
     }
     out.gap();
     data::define_constants(&context, out);
+    walk::define_helpers(&context, out);
     for site in 0..facts.program.sites.len() {
         raise::define_raises(&context, site, out);
     }
+    walk::define_hoppers(&context, out);
     out.gap();
     let has_c = !facts.program.c_calls.is_empty();
     let main = context.names.unit(facts.program.main);

@@ -52,6 +52,9 @@ impl Context<'_> {
 
     /// Writes the lines that give `frame`, and `segment` if there is one, from `place`.
     fn unpack(&self, target: Target, out: &mut Writer) {
+        if self.program.sites[target.site].shape == Shape::Walked {
+            return put!(out, "lexa_word *frame = LEXA_WORDS(place.address);");
+        }
         put!(out, "lexa_word *frame = LEXA_WORDS(place.address) - {};", target.handler);
         match self.segment_slot(target.site) {
             _ if self.clause(target).kind == Kind::Tail => {}
@@ -93,7 +96,12 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         .unit
         .map_or(number.to_string(), |it| format!("(uintptr_t){}", context.names.unit(it)));
 
+    let is_walked = context.program.sites[target.site].shape == Shape::Walked;
+    let is_interruptible = clause.kind == Kind::Abort && context.program.uses.cleanup;
     let abort = |value: &str, out: &mut Writer| {
+        if is_walked {
+            return put!(out, "lexa_abort_walked(handler, {code}, {value});");
+        }
         if context.program.uses.cleanup {
             put!(out, "lexa_note_exit(handler, {name}_again, {value});");
         }
@@ -103,7 +111,7 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         };
         put!(out, "trek_jump_unwind(segment, {code}, (uintptr_t)frame, {value}, {landing});");
     };
-    if clause.kind == Kind::Abort && context.program.uses.cleanup {
+    if is_interruptible && !is_walked {
         out.open(format_args!("static void {name}_again(lexa_word handler, lexa_word value)"));
         let place = context.names.place(context.program.sites[target.site].span);
         put!(out, "trek_translation place = {};", context.find(target, "handler", &place));
@@ -118,6 +126,8 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
     context.unpack(target, out);
     if matches!(clause.kind, Kind::OneShot | Kind::MultiShot) {
         put!(out, "uintptr_t k = lexa_continuation(segment);");
+    } else if is_interruptible && is_walked {
+        put!(out, "handler = lexa_keep_walk(handler);");
     }
     if clause.kind != Kind::Tail {
         for (index, arg) in args.iter().skip(1).enumerate() {
@@ -128,16 +138,28 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         (Kind::Tail, Some(unit)) => {
             let mut words = [&["(lexa_word)frame".to_owned()], args].concat();
             words.truncate(context.words_of(unit).len());
-            put!(out, "return {}({});", context.names.unit(unit), words.join(", "));
+            let callee = context.names.unit(unit);
+            let call = match clause.walks {
+                true => context.call_redirecting(target.site, target.handler, callee, words, out),
+                false => format!("{callee}({})", words.join(", ")),
+            };
+            put!(out, "return {call};");
         }
         (Kind::Tail | Kind::Abort, _) => abort(first, out),
-        (kind, _) => capture(context, kind, &code, first, out),
+        (kind, _) => capture(context, target, kind, &code, first, out),
     }
     out.close();
     out.gap();
 }
 
-fn capture(context: &Context, kind: Kind, clause: &str, argument: &str, out: &mut Writer) {
+fn capture(
+    context: &Context,
+    target: Target,
+    kind: Kind,
+    clause: &str,
+    argument: &str,
+    out: &mut Writer,
+) {
     let kind = if kind == Kind::OneShot { "ONESHOT" } else { "VIRTUAL" };
     put!(out, "segment->kind = TREK_KIND_BARE_{kind};");
     let value = format!("trek_jump_capture(segment, {clause}, (uintptr_t)frame, {argument}, k)");
@@ -145,11 +167,13 @@ fn capture(context: &Context, kind: Kind, clause: &str, argument: &str, out: &mu
         return put!(out, "return {value};");
     }
     put!(out, "lexa_word value = {value};");
-    let padding = ", 0".repeat(context.tail_calls.width - 1);
-    put!(
-        out,
-        "return lexa_take_computation() ? ((lexa_code)*LEXA_WORDS(value))(value{padding}) : value;"
-    );
+    put!(out, "if (!lexa_take_computation()) return value;");
+    let words = vec!["value".to_owned()];
+    let call = match context.program.uses.walks_from_computation {
+        true => context.call_redirecting(target.site, target.handler, "lexa_compute", words, out),
+        false => "lexa_compute(value)".to_owned(),
+    };
+    put!(out, "return {call};");
 }
 
 impl Emitter<'_> {

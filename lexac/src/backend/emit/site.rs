@@ -3,7 +3,8 @@
 //! ```text
 //!     frame:  | table of each handler | segment | landing | captures |
 //! ```
-//! Only a site that is not inline has the segment, and only a guarded one has the landing.
+//! An inline site has no segment, and only a guarded one has the landing. A walked site has only the
+//! captures, which are extra arguments of its call.
 
 use super::Context;
 use super::unit::{Emitter, Sink};
@@ -16,7 +17,8 @@ impl Context<'_> {
     /// A label's translation gives the segment, so a labelled site does without this slot.
     pub fn segment_slot(&self, id: SiteId) -> Option<usize> {
         let site = &self.program.sites[id];
-        let is_needed = site.shape != Shape::Inline && !site.handlers.is_empty();
+        let is_needed =
+            matches!(site.shape, Shape::Guarded | Shape::Segment) && !site.handlers.is_empty();
         (is_needed && !self.placement.is_labelled[id]).then_some(site.handlers.len())
     }
 
@@ -25,7 +27,10 @@ impl Context<'_> {
     }
 
     fn first_capture(&self, id: SiteId) -> usize {
-        self.landing_slot(id) + usize::from(self.program.sites[id].shape == Shape::Guarded)
+        match self.program.sites[id].shape {
+            Shape::Walked => 0,
+            shape => self.landing_slot(id) + usize::from(shape == Shape::Guarded),
+        }
     }
 
     pub fn slot_of(&self, id: SiteId, local: LocalId) -> usize {
@@ -45,6 +50,9 @@ impl Emitter<'_> {
             Shape::Segment => self.enter_segment(step, id, sink),
             Shape::Inline => {
                 self.then_deliver(step, sink, |this, sink| this.enter_inline(id, &blocks[0], sink))
+            }
+            Shape::Walked => {
+                self.then_deliver(step, sink, |this, sink| this.block(&blocks[0], sink))
             }
             Shape::Guarded if site.cleanup.is_some() => {
                 self.then_deliver(step, sink, |this, sink| this.enter_try(id, sink));
@@ -167,10 +175,14 @@ impl Emitter<'_> {
         let frame = self.address_of(id, &storage);
         self.out.open(format_args!("if (TREK_UNLIKELY({outcome}.code))"));
         put!(self.out, "trek_exit exit = trek_thread_get()->exit;");
-        put!(
-            self.out,
-            "if (!exit.handler) trek_cleanup_under_discard((trek_action){cleanup}, {frame});"
-        );
+        let under_discard = match context.program.sites[id].cleanup_walks {
+            true => format!(
+                "lexa_guard({frame}, {}, (uintptr_t)lexa_fenced{id})",
+                self.landing_slot(id)
+            ),
+            false => format!("trek_cleanup_under_discard((trek_action){cleanup}, {frame})"),
+        };
+        put!(self.out, "if (!exit.handler) {under_discard};");
         let extras = 0..context.extra_arguments();
         extras.clone().for_each(|it| put!(self.out, "lexa_word extra{it} = LEXA_ARGUMENTS[{it}];"));
         put!(self.out, "{cleanup}((lexa_word){frame});");

@@ -42,7 +42,7 @@ impl Context<'_> {
         match unit.role {
             Role::Function | Role::Lifted => named(&[&unit.params[..], &unit.captures].concat()),
             Role::Closure => after("closure", named(&unit.params)),
-            Role::Clause { .. } if !self.program.is_switched_to(id) => {
+            Role::Clause { .. } if self.program.is_tail_clause(id) => {
                 after("frame", named(&unit.params))
             }
             Role::Clause { .. } => ["frame", "argument", "k"].map(String::from).to_vec(),
@@ -59,7 +59,10 @@ impl Context<'_> {
         }
         let params: Vec<_> = words.iter().map(|word| format!("lexa_word {word}")).collect();
         let params = if params.is_empty() { "void".to_owned() } else { params.join(", ") };
-        format!("static lexa_word {}({params})", self.names.unit(unit))
+        // The C compiler does not see the calls that have a hopper.
+        let used =
+            if self.called_from_sites.contains(&unit) { "__attribute__((used)) " } else { "" };
+        format!("{used}static lexa_word {}({params})", self.names.unit(unit))
     }
 
     /// Where a closure's captures start.
@@ -150,7 +153,7 @@ impl Emitter<'_> {
         let mut calls_itself = false;
         self.program.units[self.unit].body.visit(&mut |step| {
             calls_itself |= match step.op {
-                Op::Call(callee, _) => callee == self.unit,
+                Op::Call(callee, _, None) => callee == self.unit,
                 Op::CallValue(callee, _) => self.flow.only_closure(callee) == Some(self.unit),
                 _ => false,
             };
@@ -224,7 +227,7 @@ impl Emitter<'_> {
     fn step(&mut self, step: &Step, sink: Sink) {
         self.locate(step.span);
         match &step.op {
-            Op::Call(callee, args) => self.call_unit(*callee, args, sink),
+            Op::Call(callee, args, hopper) => self.call_unit(*callee, args, *hopper, sink),
             Op::CallValue(callee, args) => self.call_value(*callee, args, step.span, sink),
             Op::Resume { k, value, is_computation, is_final } => {
                 self.resume([*k, *value], *is_computation, *is_final, step.span, sink);

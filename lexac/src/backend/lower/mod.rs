@@ -1,14 +1,15 @@
 //! From trees to units and steps. Only what `main` can reach is lowered.
 
+mod function;
+mod site;
+
 use std::collections::{HashMap, HashSet};
 use std::mem;
 
 use super::CCall;
-use super::flat::{
-    Atom, Block, Clause, Handler, Kind, Local, Op, Program, Role, Shape, Site, Step, Unit, UnitId,
-    Uses,
-};
-use crate::ir::{self, ClauseKind, Expr, ExprKind, FunctionId, LocalId, Resumption, Statement};
+use super::flat::{Atom, Block, Local, Op, Program, Role, Step, Unit, UnitId, Uses};
+use super::hopper::{Hop, Scopes};
+use crate::ir::{self, Expr, ExprKind, FunctionId, LocalId, Statement};
 use crate::source::Span;
 use crate::tree::visit;
 
@@ -22,6 +23,7 @@ pub fn lower(source: &ir::Program) -> Program {
             locals: vec![Local::default(); source.locals.len()],
             strings: Vec::new(),
             c_calls: Vec::new(),
+            hoppers: Vec::new(),
             uses: Uses::default(),
         },
         used_as_values: used_as_values(source),
@@ -33,12 +35,14 @@ pub fn lower(source: &ir::Program) -> Program {
         unit: 0,
         enclosing: "",
         steps: Vec::new(),
+        scopes: Scopes::new(&source.provenance),
     };
     lowerer.program.main = lowerer.function(source.main);
     while let Some((unit, function)) = lowerer.waiting.pop() {
         lowerer.enclosing = &function.name;
-        lowerer.fill(unit, |this| this.value(&function.lambda.body));
+        lowerer.fill_function(unit, &function.lambda);
     }
+    lowerer.program.uses.walks = lowerer.scopes.uses > 0;
     lowerer.program
 }
 
@@ -73,6 +77,7 @@ struct Lowerer<'s> {
     /// The name of the top-level function being lowered.
     enclosing: &'s str,
     steps: Vec<Step>,
+    scopes: Scopes<'s>,
 }
 
 impl<'s> Lowerer<'s> {
@@ -108,9 +113,14 @@ impl<'s> Lowerer<'s> {
 
     fn declare(&mut self, name: String, role: Role, params: &[LocalId], span: Span) -> UnitId {
         let body = Block { steps: Vec::new(), result: Atom::Word(0) };
-        let params = params.to_vec();
+        let params = self.passed(params);
         self.program.units.push(Unit { name, span, role, params, body, captures: Vec::new() });
         self.program.units.len() - 1
+    }
+
+    /// The parameters that have a value at run time.
+    fn passed(&self, params: &[LocalId]) -> Vec<LocalId> {
+        params.iter().copied().filter(|&param| self.scopes.source(param).is_none()).collect()
     }
 
     fn declare_inner(&mut self, name: &str, role: Role, params: &[LocalId], span: Span) -> UnitId {
@@ -122,44 +132,6 @@ impl<'s> Lowerer<'s> {
         self.program.units[unit].params.clone().into_iter().for_each(|param| self.own(param));
         self.program.units[unit].body = self.block_of(lower);
         self.unit = outer;
-    }
-
-    fn function(&mut self, id: FunctionId) -> UnitId {
-        if let Some(&unit) = self.functions.get(&id) {
-            return unit;
-        }
-        let function = &self.source.functions[id.index()];
-        let params = &function.lambda.params;
-        let unit = self.declare(function.name.clone(), Role::Function, params, function.span);
-        self.functions.insert(id, unit);
-        self.waiting.push((unit, function));
-        unit
-    }
-
-    fn function_value(&mut self, id: FunctionId) -> UnitId {
-        if let Some(&unit) = self.function_values.get(&id) {
-            return unit;
-        }
-        let callee = self.function(id);
-        let function = &self.source.functions[id.index()];
-        let params: Vec<_> = function.lambda.params.iter().map(|_| self.temporary()).collect();
-        let name = format!("{}_value", function.name);
-        let unit = self.declare(name, Role::Closure, &params, function.span);
-        let args = params.into_iter().map(Atom::Local).collect();
-        self.fill(unit, |this| this.step(Op::Call(callee, args), function.span));
-        self.function_values.insert(id, unit);
-        unit
-    }
-
-    fn make_closure(&mut self, unit: UnitId, span: Span) -> Atom {
-        let closure = self.temporary();
-        self.assign(closure, Op::Closures(vec![(closure, unit)]), span)
-    }
-
-    fn closure(&mut self, name: &str, params: &[LocalId], body: &'s Expr) -> Atom {
-        let unit = self.declare_inner(name, Role::Closure, params, body.span);
-        self.fill(unit, |this| this.value(body));
-        self.make_closure(unit, body.span)
     }
 
     fn values(&mut self, exprs: &'s [Expr]) -> Vec<Atom> {
@@ -178,7 +150,7 @@ impl<'s> Lowerer<'s> {
                 let unit = self.function_value(*id);
                 return self.make_closure(unit, expr.span);
             }
-            ExprKind::Lambda(lambda) => return self.closure("fun", &lambda.params, &lambda.body),
+            ExprKind::Lambda(lambda) => return self.lambda(lambda),
             ExprKind::Block(statements, last) => {
                 let lower = |this: &mut Self| {
                     statements.iter().for_each(|statement| this.statement(statement));
@@ -196,7 +168,7 @@ impl<'s> Lowerer<'s> {
             ExprKind::Binary(op, left, right) => {
                 Op::Binary(*op, self.value(left), self.value(right))
             }
-            ExprKind::Call { callee, args } => self.call(callee, args),
+            ExprKind::Call { callee, args } => self.call(callee, args, expr.span),
             ExprKind::Primitive(primitive, args) => Op::Primitive(*primitive, self.values(args)),
             ExprKind::CCall { name, args } => {
                 Op::CCall(self.c_call(name, args.len(), expr.span), self.values(args))
@@ -225,18 +197,21 @@ impl<'s> Lowerer<'s> {
             }
             ExprKind::Handle { handlers, body } => self.handle(handlers, body, expr.span),
             ExprKind::Raise { handler, operation, args } => {
-                Op::Raise(self.value(handler), *operation, self.values(args))
+                match self.exceptional(handler).map(|source| self.scopes.resolve(source)) {
+                    Some(Hop::Clue(clue)) => Op::Throw(clue, *operation, self.values(args)),
+                    _ => Op::Raise(self.value(handler), *operation, self.values(args)),
+                }
             }
             ExprKind::Resume { continuation, with, is_final } => {
-                self.resume(continuation, with, *is_final)
+                self.resume(continuation, with, *is_final, expr.span)
             }
-            ExprKind::Discard(k) => Op::Discard(self.value(k)),
+            ExprKind::Discard(k) => self.discard(k, expr.span),
             ExprKind::Try { body, cleanup } => self.try_finally(body, cleanup, expr.span),
             ExprKind::Par { branches, body } => {
                 self.program.uses.par = true;
                 let branches = branches.iter().map(|(local, branch)| {
                     self.own(*local);
-                    (*local, self.closure("branch", &[], branch))
+                    (*local, self.closure("branch", branch))
                 });
                 let op = Op::Par(branches.collect());
                 self.step(op, expr.span);
@@ -268,40 +243,6 @@ impl<'s> Lowerer<'s> {
         }
     }
 
-    fn local_functions(&mut self, group: &[(LocalId, &'s ir::Lambda)]) {
-        let mut closures = Vec::new();
-        let mut units = Vec::new();
-        for &(local, lambda) in group {
-            let role =
-                if self.used_as_values.contains(&local) { Role::Closure } else { Role::Lifted };
-            let name = &self.source.locals[local.index()].name;
-            let unit = self.declare_inner(name, role, &lambda.params, lambda.body.span);
-            self.own(local);
-            match role {
-                Role::Closure => closures.push((local, unit)),
-                _ => _ = self.lifted.insert(local, unit),
-            }
-            units.push((unit, &*lambda.body));
-        }
-        for &(unit, body) in &units {
-            self.fill(unit, |this| this.value(body));
-        }
-        if !closures.is_empty() {
-            self.step(Op::Closures(closures), units[0].1.span);
-        }
-    }
-
-    fn call(&mut self, callee: &'s Expr, args: &'s [Expr]) -> Op {
-        let unit = match callee.kind {
-            ExprKind::Function(id) => self.function(id),
-            ExprKind::Local(local) if self.lifted.contains_key(&local) => self.lifted[&local],
-            _ => return Op::CallValue(self.value(callee), self.values(args)),
-        };
-        let mut args = self.values(args);
-        args.resize(self.program.units[unit].params.len(), Atom::Word(0));
-        Op::Call(unit, args)
-    }
-
     fn c_call(&mut self, name: &'s str, arity: usize, span: Span) -> usize {
         let calls = &mut self.program.c_calls;
         *self.c_calls.entry((name, arity)).or_insert_with(|| {
@@ -309,127 +250,6 @@ impl<'s> Lowerer<'s> {
             calls.len() - 1
         })
     }
-
-    fn resume(&mut self, k: &'s Expr, with: &'s Resumption, is_final: bool) -> Op {
-        let k = self.value(k);
-        let (value, is_computation) = match with {
-            Resumption::Value(value) => (self.value(value), false),
-            Resumption::Computation(body) => (self.closure("computation", &[], body), true),
-        };
-        self.program.uses.computation |= is_computation;
-        Op::Resume { k, value, is_computation, is_final }
-    }
-
-    fn new_site(&mut self, shape: Shape, span: Span) -> usize {
-        let (handlers, captures) = (Vec::new(), Vec::new());
-        let site =
-            Site { owner: self.unit, span, shape, handlers, body: None, cleanup: None, captures };
-        self.program.sites.push(site);
-        self.program.sites.len() - 1
-    }
-
-    fn try_finally(&mut self, body: &'s Expr, cleanup: &'s Expr, span: Span) -> Op {
-        self.program.uses.cleanup = true;
-        let site = self.new_site(Shape::Guarded, span);
-        let parts = [("try", Role::Body(site), body), ("finally", Role::Cleanup(site), cleanup)];
-        let [body, cleanup] = parts.map(|(name, role, expr)| {
-            let unit = self.declare_inner(name, role, &[], expr.span);
-            self.fill(unit, |this| this.value(expr));
-            Some(unit)
-        });
-        self.program.sites[site].body = body;
-        self.program.sites[site].cleanup = cleanup;
-        Op::Enter(site, Vec::new())
-    }
-
-    fn handle(&mut self, handlers: &'s [ir::Handler], body: &'s Expr, span: Span) -> Op {
-        let state = handlers.iter().flat_map(|handler| &handler.state);
-        let state: Vec<_> = state.map(|(var, initial)| (*var, self.value(initial))).collect();
-        let declare_state = |this: &mut Self| {
-            for &(var, initial) in &state {
-                this.assign(var, Op::Var { region: None, initial, is_state: true }, span);
-            }
-        };
-        let shape = shape_of(handlers);
-        let site = self.new_site(shape, span);
-        let mut blocks = Vec::new();
-        for (index, handler) in handlers.iter().enumerate() {
-            self.own(handler.label);
-            let clauses = handler.clauses.iter().enumerate().map(|(number, clause)| {
-                self.clause(
-                    clause,
-                    Role::Clause { site, handler: index, clause: number },
-                    shape,
-                    &mut blocks,
-                )
-            });
-            let handler = Handler { label: handler.label, clauses: clauses.collect() };
-            self.program.sites[site].handlers.push(handler);
-        }
-        if shape == Shape::Inline {
-            blocks.push(self.block(body));
-        } else {
-            let labels: Vec<_> = handlers.iter().map(|handler| handler.label).collect();
-            let unit = self.declare_inner("body", Role::Body(site), &labels, body.span);
-            self.program.sites[site].body = Some(unit);
-            self.fill(unit, |this| {
-                declare_state(this);
-                this.value(body)
-            });
-        }
-        let enter = Op::Enter(site, blocks);
-        if shape != Shape::Inline || state.is_empty() {
-            return enter;
-        }
-        // No capture can come between an inline handler and variables just outside it.
-        Op::Scope(self.block_of(|this| {
-            declare_state(this);
-            this.step(enter, span)
-        }))
-    }
-
-    fn clause(
-        &mut self,
-        clause: &'s ir::Clause,
-        role: Role,
-        shape: Shape,
-        inline: &mut Vec<Block>,
-    ) -> Clause {
-        let (kind, continuation) = match clause.kind {
-            ClauseKind::Tail => (Kind::Tail, None),
-            ClauseKind::Abort => (Kind::Abort, None),
-            ClauseKind::OneShot(k) => (Kind::OneShot, Some(k)),
-            ClauseKind::MultiShot(k) => (Kind::MultiShot, Some(k)),
-        };
-        self.program.uses.multi_shot |= kind == Kind::MultiShot;
-        let params = clause.lambda.params.clone();
-        let unit = if kind == Kind::Abort && shape == Shape::Guarded {
-            params.iter().for_each(|&param| self.own(param));
-            inline.push(self.block(&clause.lambda.body));
-            None
-        } else {
-            let name = &self.source.operations[clause.operation.index()];
-            let unit = self.declare_inner(name, role, &params, clause.span);
-            self.fill(unit, |this| {
-                continuation.into_iter().for_each(|k| this.own(k));
-                this.value(&clause.lambda.body)
-            });
-            Some(unit)
-        };
-        Clause { operation: clause.operation, kind, params, continuation, unit }
-    }
-}
-
-fn shape_of(handlers: &[ir::Handler]) -> Shape {
-    let mut shape = Shape::Inline;
-    for clause in handlers.iter().flat_map(|handler| &handler.clauses) {
-        match clause.kind {
-            ClauseKind::Tail => {}
-            ClauseKind::Abort => shape = Shape::Guarded,
-            ClauseKind::OneShot(_) | ClauseKind::MultiShot(_) => return Shape::Segment,
-        }
-    }
-    shape
 }
 
 pub fn bound_by(pattern: &ir::Pattern, visitor: &mut impl FnMut(LocalId)) {

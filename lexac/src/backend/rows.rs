@@ -1,0 +1,114 @@
+//! Finishes the assembly of a program that has exceptional effects: sends each call that has a
+//! hopper to its real callee, and writes a row for every call and switch, from the CFI around it.
+
+use std::fmt::Write;
+
+/// In the order of a row's `saves`.
+const SAVED_REGISTERS: [&str; 6] = ["%rbx", "%rbp", "%r12", "%r13", "%r14", "%r15"];
+const WORD: i64 = 8;
+
+/// The undefined function that stands for the call of `callee` that has the hopper of that name,
+/// in which there is no underscore.
+pub fn site_name(hopper: &str, callee: &str) -> String {
+    format!("lexa_site{hopper}_{callee}")
+}
+
+fn parse_site(operand: &str) -> Option<(&str, &str)> {
+    operand.strip_prefix("lexa_site")?.trim_end_matches("@PLT").split_once('_')
+}
+
+#[derive(Clone, Copy)]
+struct Frame {
+    /// `None` if the frame is not measured from the stack pointer, and so cannot be walked.
+    size: Option<i64>,
+    /// Words below the canonical frame address, or 0.
+    saves: [i64; SAVED_REGISTERS.len()],
+}
+
+impl Frame {
+    const AT_ENTRY: Frame = Frame { size: Some(WORD), saves: [0; _] };
+
+    fn follow(&mut self, directive: &str, operands: &[&str]) {
+        let number = |index: usize| operands.get(index).and_then(|text| text.parse::<i64>().ok());
+        let register = SAVED_REGISTERS.iter().position(|name| operands.first() == Some(name));
+        match (directive, register) {
+            (".cfi_startproc", _) => *self = Frame::AT_ENTRY,
+            (".cfi_def_cfa_offset", _) => self.size = self.size.and(number(0)),
+            (".cfi_adjust_cfa_offset", _) => {
+                self.size = self.size.zip(number(0)).map(|(a, b)| a + b)
+            }
+            (".cfi_def_cfa", _) => self.size = number(1).filter(|_| operands[0] == "%rsp"),
+            (".cfi_def_cfa_register", _) => self.size = None,
+            (".cfi_offset", Some(register)) => {
+                self.saves[register] = -number(1).unwrap_or(0) / WORD
+            }
+            (".cfi_restore" | ".cfi_same_value", Some(register)) => self.saves[register] = 0,
+            _ => {}
+        }
+    }
+
+    fn encode(self) -> Option<(i64, i64)> {
+        let fits = self.saves.iter().all(|words| (0..16).contains(words));
+        let saves = self.saves.iter().rfold(0, |saves, words| saves << 4 | words);
+        Some((self.size.filter(|_| fits)?, saves))
+    }
+}
+
+pub fn add_rows(assembly: &str) -> String {
+    let (mut text, mut rows) = (String::new(), String::new());
+    let (mut frame, mut remembered) = (Frame::AT_ENTRY, Vec::new());
+    for (number, line) in assembly.lines().enumerate() {
+        let code = line.split('#').next().unwrap_or(line);
+        let mut words = code.split([' ', '\t', ',']).filter(|word| !word.is_empty());
+        let (mnemonic, operands) = (words.next().unwrap_or(""), words.collect::<Vec<_>>());
+        let site = operands.first().and_then(|operand| parse_site(operand));
+        match mnemonic {
+            ".cfi_remember_state" => remembered.push(frame),
+            ".cfi_restore_state" => frame = remembered.pop().unwrap_or(frame),
+            ".hidden" | ".addrsig_sym" if site.is_some() => continue,
+            _ => frame.follow(mnemonic, &operands),
+        }
+        let is_call = mnemonic.starts_with("call");
+        let _ = match site {
+            Some((_, callee)) if is_call => writeln!(text, "\tcallq\t{callee}"),
+            _ => writeln!(text, "{line}"),
+        };
+        let is_switch = mnemonic.starts_with("jmp") && code.contains("*trek_switch_");
+        if let Some((size, saves)) = frame.encode().filter(|_| is_call || is_switch) {
+            let hopper =
+                site.map_or("0".to_owned(), |(hopper, _)| format!("lexa_hopper{hopper} - ."));
+            let _ = writeln!(text, ".Llexa_return{number}:");
+            let _ =
+                writeln!(rows, "\t.long\t.Llexa_return{number} - ., {hopper}, {size}, {saves:#x}");
+        }
+    }
+    let section = "\t.section\t.rodata.lexa_rows,\"a\",@progbits\n\t.p2align\t4";
+    format!("{text}{section}\nlexa_rows:\n{rows}lexa_rows_end:\n")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::add_rows;
+
+    #[test]
+    fn a_row_has_the_frame_at_its_call() {
+        let assembly = add_rows(
+            "f:\n.cfi_startproc\npushq %r14\npushq %rbx\n.cfi_def_cfa_offset 32\n\
+             .cfi_offset %rbx, -24\n.cfi_offset %r14, -16\ncallq g\n\
+             .cfi_adjust_cfa_offset 16\ncallq lexa_site7_lx_h # note\n.hidden lexa_site7_lx_h\n",
+        );
+        assert!(assembly.contains(".Llexa_return7 - ., 0, 32, 0x20003\n"), "{assembly}");
+        assert!(
+            assembly.contains(".Llexa_return9 - ., lexa_hopper7 - ., 48, 0x20003\n"),
+            "{assembly}"
+        );
+        assert!(assembly.contains("callq\tlx_h\n.Llexa_return9:\n"), "{assembly}");
+        assert!(!assembly.contains("lexa_site"), "{assembly}");
+    }
+
+    #[test]
+    fn a_frame_that_cannot_be_walked_has_no_row() {
+        let assembly = add_rows(".cfi_startproc\n.cfi_def_cfa_register %rbp\ncallq g\n");
+        assert!(assembly.ends_with("lexa_rows:\nlexa_rows_end:\n"), "{assembly}");
+    }
+}

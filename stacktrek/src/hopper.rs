@@ -1,0 +1,111 @@
+//! The tables through which a raise finds the handler of an exceptional effect.
+//!
+//! A *clue* says, in the terms of one frame, which handler is wanted. The *hopper* of a call turns
+//! a clue in the callee's terms into one in the caller's, or says that the call installs the
+//! handler. The compiler writes a *row* for every call, keyed by its return address.
+
+use std::{ptr, slice};
+
+/// The hop gives another clue.
+pub const HOP_CLUE: u32 = 0;
+/// The call installs the handler, whose frame is among its stack arguments.
+#[expect(dead_code, reason = "only generated C uses it")]
+pub const HOP_ON_STACK: u32 = 1;
+/// The handler is one of those of the segment that the call is on.
+#[expect(dead_code, reason = "only generated C uses it")]
+pub const HOP_ON_SEGMENT: u32 = 2;
+
+// A tail clause runs on top of the frames that raised, but its clues are in the terms of the frame
+// that installed it. The call of such a clause *redirects* the walk there, by a stack argument.
+
+/// The argument is the clue that found the clause's handler.
+pub const REDIRECT_BY_CLUE: u32 = 1;
+/// The argument is a handler that has a guard.
+pub const REDIRECT_TO_GUARD: u32 = 2;
+/// The argument is a handler that has a segment of its own.
+pub const REDIRECT_TO_SEGMENT: u32 = 3;
+
+#[repr(C)]
+pub struct Hop {
+    pub from: u64,
+    /// A clue, or what the compiler wants to know of the handler.
+    pub to: usize,
+    pub kind: u32,
+}
+
+/// A clue for which it has no hop stays as it is.
+#[repr(C)]
+pub struct Hopper {
+    pub hops: *const Hop,
+    pub count: u32,
+    /// 0, or how the call redirects.
+    pub redirect: u32,
+    /// How far above the call's stack pointer its extra arguments start.
+    pub arguments: u32,
+    /// How far above a handler that has a guard its landing is.
+    pub landing: u32,
+}
+
+/// Addresses are relative to the field that holds them, so the table needs no relocation.
+#[repr(C)]
+pub struct Row {
+    pub return_address: i32,
+    /// 0 for the identity.
+    pub hopper: i32,
+    /// From the stack pointer to just above the frame's own return address.
+    pub frame_size: u32,
+    /// Four bits for each saved register: how many words below that it is, or 0.
+    pub saves: u32,
+}
+
+fn relative(field: &i32) -> usize {
+    ptr::from_ref(field).addr().wrapping_add_signed(*field as isize)
+}
+
+impl Row {
+    #[inline]
+    pub fn hopper(&self) -> Option<&'static Hopper> {
+        // SAFETY: the compiler points it at a constant.
+        (self.hopper != 0)
+            .then(|| unsafe { &*ptr::with_exposed_provenance(relative(&self.hopper)) })
+    }
+}
+
+impl Hopper {
+    #[inline]
+    pub fn hop(&self, clue: u64) -> Option<&'static Hop> {
+        // SAFETY: the compiler points it at that many constants.
+        let hops = (self.count != 0)
+            .then(|| unsafe { slice::from_raw_parts(self.hops, self.count as usize) });
+        hops?.iter().find(|hop| hop.from == clue)
+    }
+}
+
+/// Rows by return address, with open addressing. It is at most half full.
+pub struct Index(Box<[Option<&'static Row>]>);
+
+impl Index {
+    pub fn new(rows: &'static [Row]) -> Index {
+        let mut index = Index(vec![None; (2 * rows.len() + 1).next_power_of_two()].into());
+        for row in rows {
+            let slot = index.slot(relative(&row.return_address));
+            index.0[slot] = Some(row);
+        }
+        index
+    }
+
+    #[inline]
+    fn slot(&self, address: usize) -> usize {
+        let mask = self.0.len() - 1;
+        let mut slot = address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32 & mask;
+        while self.0[slot].is_some_and(|row| relative(&row.return_address) != address) {
+            slot = (slot + 1) & mask;
+        }
+        slot
+    }
+
+    #[inline]
+    pub fn row(&self, return_address: usize) -> Option<&'static Row> {
+        self.0[self.slot(return_address)]
+    }
+}

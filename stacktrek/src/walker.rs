@@ -1,0 +1,183 @@
+//! The stack walker: follows a clue through the hoppers to the handler of an exceptional effect.
+//!
+//! Both functions run aside, so every segment has a context. They rely on the compiler's table
+//! describing its frames truly.
+
+use std::sync::OnceLock;
+use std::{mem, ptr, slice};
+
+use smmu::{Label, Search, Segment, hook};
+
+use crate::arch::{self, Cursor, Saved, SwitchFrame, word_at};
+use crate::fatal::{OrFatal, fatal};
+use crate::hopper::{
+    HOP_CLUE, Hop, Hopper, Index, REDIRECT_BY_CLUE, REDIRECT_TO_GUARD, REDIRECT_TO_SEGMENT, Row,
+};
+use crate::thread::Thread;
+use crate::transfer::check_path;
+
+const NOT_ACTIVE: &str = "raise to a handler of an exceptional effect that is not active";
+
+/// A search for a handler, and what it found.
+#[repr(C)]
+pub struct Walk {
+    /// The program's one table.
+    pub rows: *const Row,
+    pub row_count: usize,
+    pub clue: u64,
+
+    pub hop: *const Hop,
+    /// Where the call that installed the handler is: its stack pointer is `depth` below the top.
+    pub segment: *mut Segment,
+    pub depth: usize,
+    /// How far above that its extra arguments start.
+    pub arguments: usize,
+    pub saved: Saved,
+
+    /// For an abort.
+    pub clause: usize,
+    pub value: isize,
+}
+
+struct Walker {
+    index: &'static Index,
+    segment: &'static Segment,
+    cursor: Cursor,
+    clue: u64,
+    /// Clues that wait for a redirection by clue to find its frame.
+    waiting: Vec<u64>,
+}
+
+/// Finds the handler that `walk.clue` leads to, from the frame that went aside.
+///
+/// # Safety
+/// It runs aside, and the table is the program's.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_walk_find(walk: &mut Walk) {
+    static INDEX: OnceLock<Index> = OnceLock::new();
+    // SAFETY: as the caller promises.
+    let rows = || unsafe { slice::from_raw_parts(walk.rows, walk.row_count) };
+    let index = INDEX.get_or_init(|| Index::new(rows()));
+    let (_, segment) = Thread::started();
+    let cursor = Cursor { return_address: 0, sp: 0, saved: Saved::default() };
+    let mut walker = Walker { index, segment, cursor, clue: walk.clue, waiting: Vec::new() };
+    // SAFETY: as the caller promises.
+    let (hopper, hop) = unsafe {
+        walker.cursor.move_to_context(segment.sp.get());
+        walker.run()
+    };
+    walk.hop = hop;
+    walk.segment = ptr::from_ref(walker.segment).cast_mut();
+    walk.depth = walker.segment.depth_of(walker.cursor.sp);
+    walk.arguments = hopper.arguments as usize;
+    walk.saved = walker.cursor.saved;
+}
+
+impl Walker {
+    unsafe fn run(&mut self) -> (&'static Hopper, &'static Hop) {
+        // An abort clause runs in the place of the callee, but in the caller's terms.
+        let mut is_after_leap = false;
+        loop {
+            let Some(row) = self.index.row(self.cursor.return_address) else {
+                // SAFETY: the cursor is at a live call.
+                is_after_leap = unsafe { self.leave_switch() };
+                continue;
+            };
+            if let Some(hopper) = row.hopper().filter(|_| !mem::take(&mut is_after_leap)) {
+                match hopper.hop(self.clue) {
+                    Some(hop) if hop.kind == HOP_CLUE => self.clue = hop.to as u64,
+                    Some(hop) => match self.waiting.pop() {
+                        Some(clue) => self.clue = clue,
+                        None => return (hopper, hop),
+                    },
+                    // SAFETY: the hopper is this call's.
+                    None if hopper.redirect != 0 && unsafe { self.redirect(hopper) } => continue,
+                    None => {}
+                }
+            }
+            // SAFETY: the row is this call's.
+            unsafe { self.cursor.leave(row.frame_size as usize, row.saves) };
+        }
+    }
+
+    unsafe fn leave_switch(&mut self) -> bool {
+        // SAFETY: the cursor is at a live call.
+        match unsafe { self.cursor.leave_switch() } {
+            Some(SwitchFrame::Leap) => return true,
+            Some(SwitchFrame::Other) => {}
+            // SAFETY: the segment is on the running chain.
+            Some(SwitchFrame::Base) => unsafe { self.leave_segment() },
+            None => fatal(format_args!(
+                "a raise of an exceptional effect met a frame that has no row in the hopper \
+                 table (it returns to {:#x}); it cannot pass through C",
+                self.cursor.return_address
+            )),
+        }
+        false
+    }
+
+    unsafe fn leave_segment(&mut self) {
+        let parent = self.segment.parent.get().filter(|parent| !parent.has(hook::ROOT));
+        let parent = parent.filter(|_| !self.segment.has(hook::FORK));
+        self.segment = parent.unwrap_or_else(|| fatal(NOT_ACTIVE));
+        // SAFETY: the context invariant.
+        unsafe { self.cursor.move_to_context(self.segment.sp.get()) };
+    }
+
+    /// Returns whether the cursor has moved.
+    unsafe fn redirect(&mut self, hopper: &Hopper) -> bool {
+        // SAFETY: a call that redirects has this argument.
+        let argument = unsafe { word_at(self.cursor.sp + hopper.arguments as usize) };
+        if hopper.redirect == REDIRECT_BY_CLUE {
+            self.waiting.push(mem::replace(&mut self.clue, argument as u64));
+            return false;
+        }
+        let address;
+        (self.segment, address) = self.locate(argument).unwrap_or_else(|| fatal(NOT_ACTIVE));
+        // SAFETY: the handler is on the running chain, and has the guard or segment that it says.
+        unsafe {
+            match hopper.redirect {
+                REDIRECT_TO_GUARD => self.cursor.move_to_guard(address + hopper.landing as usize),
+                REDIRECT_TO_SEGMENT => self.leave_segment(),
+                _ => fatal("the hopper table is from another release"),
+            }
+        }
+        true
+    }
+
+    fn locate(&self, handler: usize) -> Option<(&'static Segment, usize)> {
+        if !Label::is_label(handler as u64) {
+            return Some((self.segment.outward().find(|it| it.contains(handler))?, handler));
+        }
+        let place = smmu::translate_address(self.segment, Label(handler as u64), Search::Strict)?;
+        Some((place.segment, place.address))
+    }
+}
+
+/// Ends the call that a walk found, with the value of `walk.clause`. It returns only if a clean-up
+/// is in the way, with the segment of the innermost one, and then has changed nothing.
+///
+/// # Safety
+/// It runs aside, and `walk` describes a live call.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_walk_abort(walk: &Walk) -> *mut Segment {
+    let (thread, current) = Thread::started();
+    // SAFETY: headers last.
+    let target: &'static Segment = unsafe { &*walk.segment };
+    check_path(current, target);
+    let inner = || current.outward().take_while(|&segment| !ptr::eq(segment, target));
+    let has_cleanup = inner().find(|segment| segment.cleanup.get() != 0);
+    if let Some(segment) = has_cleanup.or((target.cleanup.get() > walk.depth).then_some(target)) {
+        return ptr::from_ref(segment).cast_mut();
+    }
+    // The walk may be in a frame that is about to be freed.
+    let &Walk { depth, arguments, saved, clause, value, .. } = walk;
+    let sp = target.at_depth(depth);
+    thread.current.set(Some(target));
+    target.pop_labels_below(sp);
+    // SAFETY: nothing leads to the inner segments any more, and we run on none of them.
+    unsafe {
+        inner().for_each(|segment| thread.cache.free_stack(segment).or_fatal());
+        arch::leap(sp, &saved, clause, sp + arguments, value)
+    }
+}
