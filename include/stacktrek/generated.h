@@ -25,6 +25,9 @@
 // Translation stops here: what lies outside may be running on another thread.
 #define TREK_FORK (UINT64_C(1) << 1)
 
+// Left to the layer above.
+#define TREK_FENCE (UINT64_C(1) << 8)
+
 #define TREK_CONTEXT_SIZE 160
 
 // A context starts with this many bytes of saved registers.

@@ -197,7 +197,6 @@ pub enum Pattern {
 #[derive(Clone, Debug)]
 pub struct Handler {
     pub label: LocalId,
-    pub effect: String,
     /// Handler-local `var`s. Those of all the handlers of a `handle` are initialised in order,
     /// outside it; an initialiser sees only the scope around the `handle`.
     pub state: Vec<(LocalId, Expr)>,

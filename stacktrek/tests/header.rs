@@ -36,7 +36,7 @@ const TYPES: &[(&str, &str)] = &[
 ];
 
 const CONSTANT_PREFIXES: &[&str] =
-    &["CONTEXT_", "FORK", "HOP_", "REDIRECT_", "KIND_", "LABEL_", "TICKET_"];
+    &["CONTEXT_", "FENCE", "FORK", "HOP_", "REDIRECT_", "KIND_", "LABEL_", "TICKET_"];
 
 fn generate(root: &Path) -> String {
     let mut config = cbindgen::Config::from_file(root.join("cbindgen.toml")).unwrap();

@@ -58,6 +58,12 @@ void lexa_fail_inactive(lexa_where where, const char *what) {
     lexa_failf(where, "this %s is not active", what);
 }
 
+void lexa_check_fence(const trek_segment *target, lexa_where where) {
+    for (trek_segment *inner = lexa_current(); inner && inner != target; inner = inner->parent)
+        if (inner->hooks & TREK_FENCE)
+            lexa_fail(where, "a clean-up under `discard` may reach only `def` clauses");
+}
+
 void lexa_out_of_memory(void) {
     lexa_fail(program_invocation_short_name, "out of memory");
 }

@@ -28,6 +28,7 @@ pub struct Uses {
     pub multi_shot: bool,
     pub computation: bool,
     pub cleanup: bool,
+    pub discard: bool,
     pub par: bool,
     /// Exceptional effects.
     pub walks: bool,

@@ -63,7 +63,7 @@ impl<'a> Resolver<'a, '_> {
         });
         clauses.extend(self.clauses(&others, syntax));
         clauses.sort_by_key(|clause| clause.span);
-        Handler { label, effect: syntax.effect.name.text.clone(), state, clauses }
+        Handler { label, state, clauses }
     }
 
     fn clauses(&mut self, clauses: &[&'a ast::Clause], handler: &ast::Handler) -> Vec<Clause> {

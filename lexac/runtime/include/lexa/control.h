@@ -159,6 +159,9 @@ TREK_INLINE void lexa_note_exit(lexa_word handler, lexa_abort again, lexa_word v
     trek_thread_get()->exit = (trek_exit){(uintptr_t)handler, (uintptr_t)again, value};
 }
 
+/* Fails if leaving for `target` would leave a clean-up that runs under a discard. */
+LEXA_COLD void lexa_check_fence(const trek_segment *target, lexa_where where);
+
 /* With no frame of the library in between, as a clean-up may walk the stack. */
 TREK_INLINE void lexa_discard(trek_segment *segment) {
     lexa_note_exit(0, NULL, (lexa_word)segment);

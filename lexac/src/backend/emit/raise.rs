@@ -121,9 +121,14 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
     }
 
     out.open(format_args!(
-        "TREK_INLINE lexa_word {name}(trek_translation place, lexa_word handler{params})"
+        "TREK_INLINE lexa_word {name}(trek_translation place, lexa_word handler{params}, lexa_word where)"
     ));
     context.unpack(target, out);
+    let uses = &context.program.uses;
+    if clause.kind != Kind::Tail && uses.cleanup && uses.discard {
+        let segment = if is_walked { "place.segment" } else { "segment" };
+        put!(out, "if (trek_thread_get()->fences) lexa_check_fence({segment}, (lexa_where)where);");
+    }
     if matches!(clause.kind, Kind::OneShot | Kind::MultiShot) {
         put!(out, "uintptr_t k = lexa_continuation(segment);");
     } else if is_interruptible && is_walked {
@@ -189,7 +194,8 @@ impl Emitter<'_> {
         let arity = context.arities[operation.index()];
         let mut args = context.names.atoms(args);
         args.resize(arity, "0".to_owned());
-        let args = [vec![name.clone()], args].concat().join(", ");
+        let args =
+            [vec![name.clone()], args, vec![format!("(lexa_word){place}")]].concat().join(", ");
         let known = context.known_clauses(handler, operation).unwrap_or_default();
         if let [only] = known[..] {
             return format!(
@@ -210,7 +216,7 @@ impl Emitter<'_> {
             let text = quoted(&context.source.operations[operation.index()]);
             let function =
                 format!("lexa_lookup({found}.address, {}, {text}, {place})", operation.0);
-            let words = super::word_types(arity + 1);
+            let words = super::word_types(arity + 2);
             return format!(
                 "((lexa_word (*)(trek_translation, {words})){function})({found}, {args})"
             );

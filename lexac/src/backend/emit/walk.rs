@@ -146,11 +146,11 @@ fn define_throw(context: &Context, operation: OperationId, out: &mut Writer) {
     put!(out, "trek_walk walk;");
     put!(out, "lexa_found found = lexa_walk(&walk, clue, where);");
     let name = quoted(&context.source.operations[operation.index()]);
-    let words = super::word_types(arity + 1);
+    let words = super::word_types(arity + 2);
     let raise = format!(
         "(lexa_word (*)(trek_translation, {words}))lexa_lookup(found.table, {id}, {name}, where)"
     );
-    put!(out, "return ({raise})(found.place, found.handler{args});");
+    put!(out, "return ({raise})(found.place, found.handler{args}, (lexa_word)where);");
     out.close();
 }
 

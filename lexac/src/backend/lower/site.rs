@@ -38,6 +38,7 @@ impl<'s> Lowerer<'s> {
     }
 
     pub(super) fn discard(&mut self, k: &'s Expr, span: Span) -> Op {
+        self.program.uses.discard = true;
         let discard = Op::Discard(self.value(k));
         let hopper = self.scopes.hopper(captured(self.source.provenance.resumes.get(&span)));
         self.through(hopper, "discard", discard, span)
