@@ -68,19 +68,16 @@ fn cases_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn cases_compiled_without_optimisation() {
     check_compiled(&language_cases(), UNOPTIMISED, &EVERY_SWITCH);
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn cases_compiled_with_optimisation() {
     check_compiled(&language_cases(), OPTIMISED, &EVERY_SWITCH);
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn cases_compiled_with_checks() {
     check_compiled(&language_cases(), CHECKED, &EVERY_SWITCH);
 }
@@ -91,19 +88,16 @@ fn benchmarks_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn benchmarks_compiled() {
     check_compiled(&benchmarks(), OPTIMISED, &[PLAIN, MOVING]);
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn examples_compiled() {
     check_compiled(&examples(), OPTIMISED, &[PLAIN]);
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn c_calls_compiled() {
     let source = test_program("calls_c.lx");
     let extra = test_program("calls_c_extra.c");

@@ -60,7 +60,6 @@ fn examples_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn examples_compiled() {
     check_outputs("run");
 }

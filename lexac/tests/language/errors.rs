@@ -28,6 +28,9 @@ fn check_arms(program: &str, run: impl Fn(&str) -> Outcome) {
         let message = outcome.stderr.lines().last().unwrap_or_default();
         let named = if cause.starts_with("Error: ") {
             message == cause
+        } else if cause == "out of memory" {
+            // No one line is to blame for it.
+            message.ends_with("error: out of memory")
         } else {
             cause
                 .split(" OR ")
@@ -62,7 +65,6 @@ fn status_and_usage_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn errors_status_and_usage_compiled() {
     for flags in [UNOPTIMISED, OPTIMISED] {
         let executable = Executable::build(&test_program("errors.lx"), flags);
@@ -72,7 +74,6 @@ fn errors_status_and_usage_compiled() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn misuse_compiled_with_checks() {
     let executable = Executable::build(&test_program("misuse.lx"), CHECKED);
     check_arms("misuse.lx", |number| executable.run(&[number], PLAIN));
@@ -88,7 +89,6 @@ fn stack_overflow_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn stack_overflow_compiled() {
     let executable = Executable::build(&test_program("overflow.lx"), OPTIMISED);
     assert_overflows(executable.run(&["0"], PLAIN));

@@ -38,7 +38,6 @@ fn tail_calls_and_dropped_continuations_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn tail_calls_compiled() {
     for (flags, n) in [(OPTIMISED, "30000000"), (UNOPTIMISED, "5000000"), (CHECKED, "5000000")] {
         let executable = Executable::build(&test_program("tail_calls.lx"), flags);
@@ -47,7 +46,6 @@ fn tail_calls_compiled() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn dropped_continuations_compiled() {
     let executable = Executable::build(&test_program("dropped_continuations.lx"), OPTIMISED);
     assert_runs_within(256, "dropped_continuations.lx", &[executable.path.as_ref()], "2000000");
@@ -59,7 +57,6 @@ fn roots_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn roots_compiled() {
     for flags in [UNOPTIMISED, OPTIMISED] {
         let executable = Executable::build(&test_program("roots.lx"), flags);
@@ -75,7 +72,6 @@ fn deep_recursion_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn deep_recursion_compiled() {
     for flags in [UNOPTIMISED, OPTIMISED] {
         let executable = Executable::build(&test_program("deep.lx"), flags);
@@ -84,7 +80,6 @@ fn deep_recursion_compiled() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn long_lists_compiled() {
     // At -O0 nothing turns a recursion into a loop, and this many frames do not fit a stack.
     let executable = Executable::build(&test_program("long_lists.lx"), UNOPTIMISED);
@@ -114,7 +109,6 @@ fn long_sequence_and_chain_evaluated() {
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn long_sequence_and_chain_compiled() {
     let executable = Executable::build(&long_program().path, &[]);
     Report::default().prints(&executable.run(&["9999"], PLAIN), "10000\n19998\n");

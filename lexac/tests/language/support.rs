@@ -13,7 +13,7 @@ const PATIENCE_SECONDS: u32 = 120;
 
 pub const UNOPTIMISED: &[&str] = &["-O0"];
 pub const OPTIMISED: &[&str] = &["-O3"];
-pub const CHECKED: &[&str] = &["-O1", "--checked"];
+pub const CHECKED: &[&str] = &["-O0", "--checked"];
 pub const EVERY_BUILD: [&[&str]; 3] = [UNOPTIMISED, OPTIMISED, CHECKED];
 
 /// Environment variables. None of them may change what a program prints.

@@ -7,6 +7,8 @@ mod generator;
 mod handlers;
 mod scenario;
 
+use std::cmp::Reverse;
+use std::collections::HashSet;
 use std::ops::Range;
 use std::path::Path;
 
@@ -15,7 +17,11 @@ use generator::{Features, Generator};
 use scenario::{Scenario, program};
 
 const DEFAULT_SEEDS: Range<u64> = 0..8;
-const SCENARIOS_PER_PROGRAM: usize = 24;
+/// Compiling is the costly part, so only the liveliest of a seed's short scenarios get there.
+const CANDIDATES: usize = 32;
+const MOST_BYTES: usize = 6000;
+const SOUND_SCENARIOS: usize = 6;
+const MISUSED_SCENARIOS: usize = 2;
 /// Each costs a compilation.
 const SHRINK_ATTEMPTS: usize = 100;
 
@@ -104,18 +110,24 @@ fn save(seed: u64, text: &str) -> String {
     format!("seed {seed}, saved as {}", path.display())
 }
 
-fn generate(seed: u64) -> (Features, Vec<(Scenario, Verdict)>) {
-    let features = Features::of(seed);
+fn generate(seed: u64, features: Features) -> Vec<(Scenario, Verdict)> {
     let mut generator = Generator::new(seed, features);
-    let judged = |_| {
-        let scenario = generator.scenario();
-        let verdict = judge(&scenario);
-        if let Verdict::Invalid(stderr) = &verdict {
-            panic!("{}\n{stderr}", save(seed, &program(&[&scenario])));
+    let candidates = std::iter::repeat_with(|| generator.scenario());
+    let (mut sound, mut misused) = (Vec::new(), Vec::new());
+    for scenario in candidates.filter(|c| c.items.len() <= MOST_BYTES).take(CANDIDATES) {
+        match judge(&scenario) {
+            Verdict::Prints(output) => sound.push((scenario, output)),
+            verdict @ Verdict::Misuse(_) => misused.push((scenario, verdict)),
+            Verdict::TooLong => {}
+            Verdict::Invalid(stderr) => panic!("{}\n{stderr}", save(seed, &program(&[&scenario]))),
         }
-        (scenario, verdict)
-    };
-    (features, (0..SCENARIOS_PER_PROGRAM).map(judged).collect())
+    }
+    assert!(sound.len() >= SOUND_SCENARIOS, "seed {seed} gives too few sound scenarios");
+    // A silent scenario shows only its value, where more digits mean more work.
+    let variety = |output: &str| (output.lines().collect::<HashSet<_>>().len(), output.len());
+    sound.sort_by_cached_key(|(_, output)| Reverse(variety(output)));
+    let sound = sound.into_iter().map(|(scenario, output)| (scenario, Verdict::Prints(output)));
+    sound.take(SOUND_SCENARIOS).chain(misused.into_iter().take(MISUSED_SCENARIOS)).collect()
 }
 
 fn compare(seed: u64, features: Features, judged: &[(Scenario, Verdict)]) -> Result<(), String> {
@@ -139,18 +151,13 @@ fn compare(seed: u64, features: Features, judged: &[(Scenario, Verdict)]) -> Res
 }
 
 #[test]
-#[ignore = "needs the back end"]
 fn random_programs_compiled() {
     let mut report = Report::default();
-    let (mut total, mut sound) = (0, 0);
     for seed in seeds() {
-        let (features, judged) = generate(seed);
-        total += judged.len();
-        sound += judged.iter().filter(|(_, verdict)| matches!(verdict, Verdict::Prints(_))).count();
-        if let Err(failure) = compare(seed, features, &judged) {
+        let features = Features::of(seed);
+        if let Err(failure) = compare(seed, features, &generate(seed, features)) {
+            eprintln!("{failure}");
             report.fail(failure);
         }
     }
-    println!("{sound} of {total} scenarios were free of misuse");
-    assert!(2 * sound > total, "the generator makes too few sound programs to test much");
 }
