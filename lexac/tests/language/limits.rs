@@ -110,6 +110,6 @@ fn long_sequence_and_chain_evaluated() {
 
 #[test]
 fn long_sequence_and_chain_compiled() {
-    let executable = Executable::build(&long_program().path, &[]);
+    let executable = Executable::build(&long_program().path, UNOPTIMISED);
     Report::default().prints(&executable.run(&["9999"], PLAIN), "10000\n19998\n");
 }
