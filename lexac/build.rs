@@ -33,6 +33,7 @@ fn build() -> Result<()> {
     }
     let mut objects = compile_runtime(&headers)?;
     objects.push(compile_stacktrek(&out, &stacktrek, &smmu)?);
+    objects.extend(static_collector());
     combine(&objects, &headers, &out.join("runtime.o"))
 }
 
@@ -90,6 +91,13 @@ fn compile_runtime(headers: &Path) -> Result<Vec<PathBuf>> {
         })
 }
 
+/// Where the system has Boehm as an archive, programs start faster and need no `libgc.so`.
+fn static_collector() -> Option<PathBuf> {
+    let mut compiler = cc::Build::new().try_get_compiler().ok()?.to_command();
+    let answer = compiler.arg("-print-file-name=libgc.a").output().ok()?.stdout;
+    Some(PathBuf::from(String::from_utf8(answer).ok()?.trim())).filter(|it| it.is_absolute())
+}
+
 /// Stable cargo cannot hand a dependency's static library to a build script, so this builds it.
 fn compile_stacktrek(out: &Path, stacktrek: &Path, smmu: &Path) -> Result<PathBuf> {
     let package = out.join("stacktrek");
@@ -145,6 +153,7 @@ fn combine(objects: &[PathBuf], headers: &Path, output: &Path) -> Result<()> {
         .args(objects))?;
     run(tool("OBJCOPY", "objcopy")
         .args(["--wildcard", "--keep-global-symbol=trek_*", "--keep-global-symbol=lexa_*"])
+        .arg("--keep-global-symbol=GC_*")
         .args(["--remove-section=.llvmbc", "--remove-section=.llvmcmd"])
         .arg(output))
 }

@@ -1,6 +1,7 @@
 //! From a resolved program to C. Each pass has a file; `docs/compiler.md` describes them.
 
 mod captures;
+mod counted_loops;
 mod emit;
 mod flat;
 mod flow;
@@ -9,6 +10,7 @@ mod last_resume;
 mod lower;
 mod placement;
 mod rows;
+mod specialise;
 mod tail_calls;
 mod tail_clauses;
 
@@ -53,12 +55,12 @@ pub fn undeclared_macro(index: usize) -> String {
 }
 
 fn analyse(
-    program: &ir::Program,
+    program: &mut ir::Program,
     checked: bool,
 ) -> (flat::Program, flow::Flow, placement::Placement) {
-    let mut program = program.clone();
-    tail_clauses::convert(&mut program);
-    let mut flat = lower::lower(&program);
+    tail_clauses::convert(program);
+    specialise::specialise(program);
+    let mut flat = lower::lower(program);
     captures::find(&mut flat);
     let flow = flow::analyse(&flat);
     let placement = placement::decide(&flat, &flow, checked);
@@ -70,7 +72,7 @@ pub fn warnings(program: &ir::Program) -> Vec<Diagnostic> {
     if program.provenance.labels.is_empty() {
         return Vec::new();
     }
-    let (flat, flow, placement) = analyse(program, false);
+    let (flat, flow, placement) = analyse(&mut program.clone(), false);
     let warn = |span| {
         Diagnostic::warning(span, "this recursive tail call keeps its frame, as it reorders or rebinds exceptional handlers")
             .hint("pass the handlers on in the same order, or make the effect an ordinary one")
@@ -79,6 +81,7 @@ pub fn warnings(program: &ir::Program) -> Vec<Diagnostic> {
 }
 
 pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> Output {
+    let program = &mut program.clone();
     let (mut flat, flow, placement) = analyse(program, options.checked);
     last_resume::make_final(&mut flat, &placement);
     let tail_calls = tail_calls::plan(&flat, &flow, &placement);

@@ -27,6 +27,21 @@ TREK_INLINE LEXA_PRIMITIVE2(remainder, a, b) {
     return 0;
 }
 
+/* A loop's limit is one past its bound. It is hidden, or the C compiler would undo that. */
+TREK_INLINE lexa_word lexa_opaque(lexa_word word) {
+    __asm__("" : "+r"(word));
+    return word;
+}
+
+/* A limit that has wrapped is never reached. */
+TREK_INLINE bool lexa_is_above(lexa_word counter, lexa_word limit) {
+    return limit != INTPTR_MIN && counter >= limit;
+}
+
+TREK_INLINE bool lexa_is_below(lexa_word counter, lexa_word limit) {
+    return limit != INTPTR_MAX && counter <= limit;
+}
+
 LEXA_PRIMITIVE0(readInt);
 LEXA_FAILS LEXA_PRIMITIVE1(error, text);
 

@@ -48,6 +48,9 @@ impl Emitter<'_> {
         let context = self.context;
         let place = || context.names.place(step.span);
         let operands = context.names.atoms(&step.op.atoms());
+        if let Some(test) = self.counted_tests.remove(&step.target) {
+            return test;
+        }
         match &step.op {
             Op::Binary(op, ..) => binary(*op, &operands[0], &operands[1], place),
             Op::Primitive(primitive, _) => {

@@ -1,7 +1,10 @@
 //! A unit as a C function: its signature, its prologue and its steps.
 
+use std::collections::HashMap;
+
 use super::Context;
 use super::writer::{Writer, put};
+use crate::backend::counted_loops::{self, CountedTest};
 use crate::backend::flat::{Atom, Block, Kind, Op, Role, Step, UnitId};
 use crate::backend::tail_calls::ends_in_tail_position;
 use crate::ir::LocalId;
@@ -22,6 +25,8 @@ pub struct Emitter<'e> {
     pub out: &'e mut Writer,
     /// The C variable that has the label count to put back before returning, if any.
     pub labels_to_pop: Option<String>,
+    /// The C for each step that tests a loop's counter.
+    pub counted_tests: HashMap<LocalId, String>,
     serial: usize,
 }
 
@@ -73,7 +78,14 @@ impl Context<'_> {
 
 pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
     let unit = &context.program.units[id];
-    let mut emitter = Emitter { context, unit: id, out, labels_to_pop: None, serial: 0 };
+    let mut emitter = Emitter {
+        context,
+        unit: id,
+        out,
+        labels_to_pop: None,
+        counted_tests: HashMap::new(),
+        serial: 0,
+    };
     emitter.locate(unit.span);
     emitter.out.open(context.signature(id));
     emitter.prologue();
@@ -110,6 +122,7 @@ impl Emitter<'_> {
             }
         }
         if self.may_loop() {
+            counted_loops::find(self.unit, unit).iter().for_each(|test| self.set_limit(test));
             put!(self.out, "again:;");
         }
         match unit.role {
@@ -147,6 +160,19 @@ impl Emitter<'_> {
                 _ => self.declare(param, format_args!("LEXA_ARGUMENTS[{}]", index - 1)),
             }
         }
+    }
+
+    fn set_limit(&mut self, test: &CountedTest) {
+        let (limit, counter) = (self.fresh("limit"), self.names.local(test.counter));
+        let (step, past) = if test.counts_up { ("+", "above") } else { ("-", "below") };
+        put!(
+            self.out,
+            "lexa_word {limit} = lexa_opaque({} {step} 1);",
+            self.names.local(test.bound)
+        );
+        let negation = if test.is_exit { "" } else { "!" };
+        self.counted_tests
+            .insert(test.target, format!("{negation}lexa_is_{past}({counter}, {limit})"));
     }
 
     fn may_loop(&self) -> bool {
