@@ -33,7 +33,10 @@ fn build() -> Result<()> {
     }
     let mut objects = compile_runtime(&headers)?;
     objects.push(compile_stacktrek(&out, &stacktrek, &smmu)?);
-    objects.extend(static_collector());
+    let collector = static_collector();
+    let flag = if collector.is_some() { "-static-libgcc" } else { "-lgc" };
+    println!("cargo::rustc-env=LEXAC_LINK_FLAG={flag}");
+    objects.extend(collector);
     combine(&objects, &headers, &out.join("runtime.o"))
 }
 

@@ -16,6 +16,9 @@ use crate::source::Sources;
 static HEADERS: Dir = include_dir!("$OUT_DIR/include");
 static RUNTIME: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/runtime.o"));
 
+/// `-lgc`, unless the runtime has Boehm in it; then a program loads no library but libc's.
+const LINK_FLAG: &str = env!("LEXAC_LINK_FLAG");
+
 /// Tried in turn when there is no `--cc`.
 const COMPILERS: &[&str] =
     &["clang", "clang-19", "clang-18", "clang-17", "clang-16", "clang-15", "clang-14"];
@@ -173,7 +176,7 @@ impl Build<'_> {
         arguments.extend(self.options.library_dirs.iter().map(|it| joined("-L", operand(it))));
         arguments.extend(self.options.libraries.iter().map(|library| joined("-l", library)));
         arguments.extend(
-            ["-Wl,--as-needed", "-lgc", "-lm", "-lpthread", "-ldl", "-o"].map(OsString::from),
+            ["-Wl,--as-needed", LINK_FLAG, "-lm", "-lpthread", "-ldl", "-o"].map(OsString::from),
         );
         arguments.push(operand(output).into());
         self.run(&arguments)
