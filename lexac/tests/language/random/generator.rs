@@ -264,7 +264,7 @@ impl Generator {
 
     fn try_around(&mut self, size: usize, inner: Inner) -> Option<String> {
         let features = self.features;
-        Some(match self.rng.usize(..26) {
+        Some(match self.rng.usize(..28) {
             0..=1 => {
                 let first = self.int(size);
                 format!("({};\n{})", self.noted(first), inner(self))
@@ -320,6 +320,7 @@ impl Generator {
                 let effect = self.rng.usize(..self.effects.len());
                 self.handle(effect, size, inner)
             }
+            26..=27 => self.tower(inner),
             _ => return None,
         })
     }

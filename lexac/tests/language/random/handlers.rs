@@ -72,6 +72,21 @@ impl Generator {
         self.handle_with(effect, size, false, inner)
     }
 
+    /// `inner` under a dozen handlers, as the runtime caches only its long searches.
+    pub fn tower(&mut self, inner: Inner) -> String {
+        let effect = self.rng.usize(..self.effects.len());
+        let name = self.name("tower");
+        let storey = self.handle(effect, 0, &mut |g| {
+            format!("{name}(height - 1, {})", g.scope.last().unwrap().0)
+        });
+        let innermost = self.bind(Type::Handler(effect));
+        format!(
+            "(rec def {name}(height, {innermost}) {{\nif height == 0 then {}\nelse {storey} }};\n\
+             {name}(12, 0))",
+            inner(self)
+        )
+    }
+
     /// A handler whose clauses resume in parallel. Its body holds all that it uses.
     pub fn parallel_handle(&mut self, size: usize) -> String {
         let effect = self.rng.usize(..self.effects.len());
