@@ -5,6 +5,7 @@
 //! the whole program is in view, so a capability variable counts only for the exceptional effects
 //! that some call makes it stand for. That accepts more, and still leaves one way for each clue.
 
+use std::collections::btree_map::Entry;
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Checker;
@@ -108,9 +109,8 @@ impl Checker<'_> {
         let mut pending: Vec<_> =
             gathered.labels.iter().map(|(&l, &effect)| (l, effect, l)).collect();
         while let Some((name, effect, example)) = pending.pop() {
-            let effects = carried.entry(name).or_default();
-            if !effects.contains_key(&effect) {
-                effects.insert(effect, example);
+            if let Entry::Vacant(entry) = carried.entry(name).or_default().entry(effect) {
+                entry.insert(example);
                 let next = reaches.get(&name).into_iter().flatten();
                 pending.extend(next.map(|&to| (to, effect, example)));
             }

@@ -194,14 +194,14 @@ impl Checker<'_> {
             inner.captures.insert(own, outer.captures[theirs].clone());
         }
         for binder in from.binders.capabilities() {
-            if !inner.captures.contains_key(&binder) {
+            inner.captures.entry(binder).or_insert_with(|| {
                 let chosen = Captures::from(self.solver.set_before(self.solver.now()));
                 self.solver.include(&chosen, &needed.into(), span);
                 if !corresponds && from.binders.variables.contains(&binder) {
                     self.exceptional.bar(chosen.clone(), Barrier::Conversion, span);
                 }
-                inner.captures.insert(binder, chosen);
-            }
+                chosen
+            });
         }
         for (takes, given) in from.params.iter().zip(&to.params) {
             self.subtype(&outer.apply(given), &inner.apply(takes), span)?;

@@ -2,6 +2,7 @@
 
 use super::Checker;
 use super::captures::{Reason, Violation};
+use super::exceptional::Barrier;
 use super::ty::{Captures, Function, Shape, Type};
 use crate::diagnostic::Diagnostic;
 use crate::ir::LocalId;
@@ -46,6 +47,8 @@ impl Checker<'_> {
     pub(super) fn report_violations(&mut self) {
         for Violation { capability, span, reason } in std::mem::take(&mut self.solver.violations) {
             if !self.typed && self.exceptional.effect_of(capability).is_none() {
+                // Untyped code may lose track of it, unless it stands for an exceptional label.
+                self.exceptional.bar(capability.into(), Barrier::Untyped, span);
                 continue;
             }
             let name = self.name(capability);

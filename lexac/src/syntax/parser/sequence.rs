@@ -33,7 +33,7 @@ impl Parser<'_> {
         let mut statements = Vec::new();
         loop {
             if self.starts_declaration() {
-                statements.push(self.nested(Self::declaration)?);
+                statements.push(self.declaration()?);
                 self.end_declaration()?;
             } else {
                 let expr = self.expr()?;
@@ -81,9 +81,9 @@ impl Parser<'_> {
             Ok(Statement::Val(binder, self.expr()?))
         } else if self.eat(Kind::Rec) {
             self.expect_in(Kind::Def, "rec def f(x) { … };")?;
-            let mut group = vec![self.fundef()?];
+            let mut group = vec![self.nested(Self::fundef)?];
             while self.eat(Kind::And) {
-                group.push(self.fundef()?);
+                group.push(self.nested(Self::fundef)?);
             }
             Ok(Statement::Rec(group))
         } else {

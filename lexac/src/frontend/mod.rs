@@ -1,5 +1,8 @@
 //! From source files to a checked `ir::Program`.
 
+#[cfg(test)]
+mod tests;
+
 use std::io;
 use std::path::{Path, PathBuf};
 
