@@ -63,6 +63,10 @@ impl Toolchain {
         self.build(self.cc(), name, &["-lm"])
     }
 
+    pub fn libuv_c(&self, name: &str) -> Result<Side> {
+        self.build(self.cc(), name, &["-luv"])
+    }
+
     pub fn stacktrek_c(&self, name: &str) -> Result<Side> {
         self.stacktrek_c_with(name, &[])
     }

@@ -1,5 +1,6 @@
 //! The suites. Each fills one table.
 
+mod async_io;
 mod compile;
 mod growth;
 mod memory;
@@ -39,7 +40,7 @@ pub struct Suite {
 }
 
 /// The first is the default.
-pub const SUITES: [Suite; 7] = [
+pub const SUITES: [Suite; 8] = [
     programs::SUITE,
     peers::SUITE,
     scaling::SUITE,
@@ -47,4 +48,5 @@ pub const SUITES: [Suite; 7] = [
     compile::SUITE,
     parallel::SUITE,
     growth::SUITE,
+    async_io::SUITE,
 ];

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::Error;
+use super::{Error, event_loop};
 use crate::backend::{C_CALL_FILE, C_HEADER_FILE, Output};
 use crate::diagnostic::{Diagnostic, counted, did_you_mean};
 use crate::primitive::Primitive;
@@ -76,6 +76,8 @@ fn summarise(log: &str) -> String {
         Some("gc") => {
             "the Boehm collector was not found; install it with `sudo apt install libgc-dev`".into()
         }
+        Some("uv") => event_loop::MISSING.into(),
+        None if event_loop::lacks_headers(log) => event_loop::MISSING.into(),
         Some(library) => format!("cannot find the library `{library}`; name its folder with -L"),
         None if log.contains("unrecognized command") || log.contains("musttail") => {
             "the C compiler must be clang 14 or later; name one with --cc".into()

@@ -1,6 +1,7 @@
 //! Runs the C compiler on what the back end wrote, with the runtime that `lexac` carries.
 
 mod blame;
+mod event_loop;
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -86,7 +87,10 @@ pub fn build(
     HEADERS.extract(build.scratch.join("include"))?;
     fs::write(build.scratch.join("runtime.o"), RUNTIME)?;
     fs::write(build.scratch.join("program.c"), &program.c)?;
-    let objects = build.compile_extra_inputs()?;
+    let mut objects = build.compile_extra_inputs()?;
+    if event_loop::is_used(program) {
+        objects.push(build.compile_event_loop()?);
+    }
 
     let mut outcome = build.compile_and_link(&[], &objects, output);
     if let Err(Failure::Refused(log)) = &outcome {
@@ -150,6 +154,18 @@ impl Build<'_> {
         self.options.extra_inputs.iter().enumerate().map(compile).collect()
     }
 
+    fn compile_event_loop(&self) -> Result<PathBuf, Error> {
+        let (source, object) = (event_loop::extract(self.scratch)?, self.scratch.join("async.o"));
+        let mut arguments = self.common_arguments();
+        arguments.extend(event_loop::FLAGS.iter().map(OsString::from));
+        arguments.extend(["-c".into(), source.into(), "-o".into(), object.clone().into()]);
+        match self.run(&arguments) {
+            Ok(()) => Ok(object),
+            Err(Failure::NotRun(message)) => Err(Error::Message(message)),
+            Err(Failure::Refused(log)) => Err(blame::explain(&log, self.program)),
+        }
+    }
+
     fn compile_and_link(
         &self,
         undeclared: &[usize],
@@ -175,6 +191,7 @@ impl Build<'_> {
         arguments.extend(objects.iter().map(OsString::from));
         arguments.extend(self.options.library_dirs.iter().map(|it| joined("-L", operand(it))));
         arguments.extend(self.options.libraries.iter().map(|library| joined("-l", library)));
+        arguments.extend(event_loop::is_used(self.program).then(|| event_loop::LIBRARY.into()));
         arguments.extend(
             ["-Wl,--as-needed", LINK_FLAG, "-lm", "-lpthread", "-ldl", "-o"].map(OsString::from),
         );

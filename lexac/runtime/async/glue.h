@@ -1,0 +1,53 @@
+/* What the files of the libuv glue share. lexac compiles them as one unit.
+ *
+ * Every loop, handle and request lives on Lexa's heap, so it is valid for as long as a Lexa value
+ * names it, closed or not. While libuv knows of one it is *held*: a ring that starts in static data
+ * leads the collector to it, and so to its buffers, its actions and the tasks that they wake.
+ */
+#ifndef LEXA_GLUE_H
+#define LEXA_GLUE_H
+
+/* No frame of the glue is ever captured, so each stays on its thread. */
+#define LEXA_PARALLEL 0
+
+#include <lexa.h>
+#include <lexa/async.h>
+#include <uv.h>
+
+/* The most that one read gives. */
+enum { READ_SIZE = 64 << 10 };
+
+/* The first member of what is held. `close` leads to its release, now or in a callback. */
+typedef struct hold {
+    struct hold *previous, *next;
+    void (*close)(struct hold *);
+} hold;
+
+typedef struct {
+    hold hold;
+    uv_loop_t uv;
+    hold held;
+    lexa_word completions;
+    size_t timers;
+    /* Sockets read here first, so that an idle one has no buffer. */
+    char *scratch;
+} event_loop;
+
+typedef struct {
+    lexa_word tag, length;
+    char data[];
+} byte_string;
+
+#define NEW(type) ((type *)lexa_allocate((sizeof(type) - 1) / sizeof(lexa_word) + 1))
+
+void lexa_loop_hold(event_loop *loop, hold *thing, void (*close)(hold *));
+void lexa_loop_release(hold *thing);
+/* For a handle whose `data` is its hold. */
+void lexa_loop_close_handle(uv_handle_t *handle);
+/* Only for libuv's callbacks. */
+void lexa_loop_complete(event_loop *loop, lexa_word action);
+
+byte_string *lexa_bytes_new(size_t length);
+byte_string *lexa_bytes_from(const char *data, size_t length);
+
+#endif
