@@ -29,7 +29,7 @@ typedef struct lexa_mutator {
     struct lexa_mutator *next;
 } lexa_mutator;
 
-extern _Thread_local lexa_mutator lexa_this_mutator __attribute__((__tls_model__("initial-exec")));
+extern _Thread_local lexa_mutator lexa_this_mutator __attribute__((__tls_model__("local-exec")));
 
 /* world.c: which threads are running, and the lock around Boehm. */
 extern lexa_mutator *lexa_mutators;

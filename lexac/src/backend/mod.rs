@@ -2,6 +2,7 @@
 
 mod captures;
 mod counted_loops;
+mod deferred_clauses;
 mod emit;
 mod flat;
 mod flow;
@@ -9,12 +10,14 @@ mod hopper;
 mod last_resume;
 mod lower;
 mod placement;
+mod returns;
 mod rows;
+mod silence;
 mod specialise;
 mod tail_calls;
 mod tail_clauses;
 
-pub use rows::add_rows;
+use std::collections::HashSet;
 
 use crate::diagnostic::Diagnostic;
 use crate::ir;
@@ -33,8 +36,21 @@ pub struct Output {
     /// Call number `n` is on line `n + 1` of [`C_CALL_FILE`], and likewise for headers.
     pub c_calls: Vec<CCall>,
     pub c_headers: Vec<ir::CHeader>,
-    /// Whether the assembly of the C must go through [`add_rows`].
-    pub needs_rows: bool,
+    needs_rows: bool,
+    /// The C functions that should return by an indirect jump.
+    unbalanced: HashSet<String>,
+}
+
+impl Output {
+    /// Whether the assembly of the C must go through [`Output::finish`].
+    pub fn needs_finishing(&self) -> bool {
+        self.needs_rows || !self.unbalanced.is_empty()
+    }
+
+    pub fn finish(&self, assembly: &str) -> String {
+        let assembly = returns::jump_back(assembly, &self.unbalanced);
+        if self.needs_rows { rows::add_rows(&assembly) } else { assembly }
+    }
 }
 
 /// A C function that the program calls with some number of arguments, and its first such call.
@@ -58,7 +74,11 @@ fn analyse(
     program: &mut ir::Program,
     checked: bool,
 ) -> (flat::Program, flow::Flow, placement::Placement) {
-    tail_clauses::convert(program);
+    // Only a clause that is left as it is can be caught leaving a discard.
+    if !checked {
+        tail_clauses::convert(program);
+        deferred_clauses::convert(program);
+    }
     specialise::specialise(program);
     let mut flat = lower::lower(program);
     captures::find(&mut flat);
@@ -94,8 +114,11 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
         placement: &placement,
         tail_calls: &tail_calls,
     };
+    let names = emit::Names::new(&facts);
+    let unbalanced = returns::unbalanced(&flat, &flow, &placement).into_iter();
     Output {
         c: emit::emit(&facts),
+        unbalanced: unbalanced.map(|unit| names.unit(unit).to_owned()).collect(),
         c_calls: flat.c_calls,
         c_headers: program.c_headers.clone(),
         needs_rows: flat.uses.walks,

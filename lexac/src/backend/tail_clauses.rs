@@ -1,13 +1,11 @@
 //! Turns a capturing clause that always ends by resuming into a tail clause, which needs no switch
-//! and, often, no stack.
-//!
-//! A tail clause runs inside the body, not outside it. That shows if it transfers control, or reads
-//! a variable of which the body may hold a copy; such a clause is left as it is.
+//! and, often, no stack. What it does first must be silent.
 
 use std::mem;
 
+use super::silence::{Silence, declares_variable};
 use crate::ir::{ClauseKind, Expr, ExprKind, LocalId, Program, Resumption};
-use crate::tree::{children, children_mut, visit};
+use crate::tree::{children, children_mut};
 
 pub fn convert(program: &mut Program) {
     let silence = Silence::of(program);
@@ -48,12 +46,13 @@ fn ends_by_resuming(expr: &Expr, k: LocalId, silence: &Silence) -> bool {
         }
         ExprKind::Block(..) | ExprKind::If { .. } | ExprKind::Match { .. } => {
             let children = children(expr);
-            children.iter().enumerate().all(|(index, child)| {
-                match is_tail_child(expr, index, children.len()) {
-                    true => ends_by_resuming(child, k, silence),
-                    false => silence.covers(child, k),
-                }
-            })
+            !declares_variable(expr)
+                && children.iter().enumerate().all(|(index, child)| {
+                    match is_tail_child(expr, index, children.len()) {
+                        true => ends_by_resuming(child, k, silence),
+                        false => silence.covers(child, k),
+                    }
+                })
         }
         _ => false,
     }
@@ -68,63 +67,5 @@ fn return_instead(expr: &mut Expr) {
     let is_tail: Vec<_> = (0..count).map(|index| is_tail_child(expr, index, count)).collect();
     for (child, _) in children_mut(expr).into_iter().zip(is_tail).filter(|&(_, is_tail)| is_tail) {
         return_instead(child);
-    }
-}
-
-/// Which code cannot tell where on the stack it runs.
-struct Silence {
-    has_copies: bool,
-    is_loud: Vec<bool>,
-}
-
-impl Silence {
-    fn of(program: &Program) -> Silence {
-        let mut has_copies = false;
-        for function in &program.functions {
-            visit(&function.lambda.body, &mut |expr| {
-                if let ExprKind::Handle { handlers, .. } = &expr.kind {
-                    let mut clauses = handlers.iter().flat_map(|handler| &handler.clauses);
-                    has_copies |= clauses.any(|it| matches!(it.kind, ClauseKind::MultiShot(_)));
-                }
-            });
-        }
-        let mut silence = Silence { has_copies, is_loud: vec![false; program.functions.len()] };
-        let mut callers = vec![Vec::new(); program.functions.len()];
-        let mut loud = Vec::new();
-        for (index, function) in program.functions.iter().enumerate() {
-            visit(&function.lambda.body, &mut |expr| match expr.kind {
-                ExprKind::Function(callee) => callers[callee.index()].push(index),
-                _ if silence.is_broken_by(expr) => loud.push(index),
-                _ => {}
-            });
-        }
-        while let Some(function) = loud.pop() {
-            if !mem::replace(&mut silence.is_loud[function], true) {
-                loud.append(&mut callers[function]);
-            }
-        }
-        silence
-    }
-
-    fn is_broken_by(&self, expr: &Expr) -> bool {
-        use ExprKind::*;
-        match &expr.kind {
-            Raise { .. } | Resume { .. } | Discard(_) | Par { .. } => true,
-            Call { callee, .. } => !matches!(callee.kind, Function(_)),
-            Function(function) => self.is_loud[function.index()],
-            ReadVar(_) | WriteVar(..) => self.has_copies,
-            Block(statements, _) => {
-                use crate::ir::Statement::Var;
-                self.has_copies && statements.iter().any(|it| matches!(it, Var { .. }))
-            }
-            _ => false,
-        }
-    }
-
-    /// Whether `expr` is silent and does not mention `k`.
-    fn covers(&self, expr: &Expr, k: LocalId) -> bool {
-        !self.is_broken_by(expr)
-            && !matches!(expr.kind, ExprKind::Local(local) if local == k)
-            && children(expr).into_iter().all(|child| self.covers(child, k))
     }
 }

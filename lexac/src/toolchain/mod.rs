@@ -184,8 +184,8 @@ impl Build<'_> {
         }
         arguments.extend(undeclared.iter().map(|&it| joined("-D", backend::undeclared_macro(it))));
         arguments.push(self.scratch.join("program.c").into());
-        if self.program.needs_rows {
-            arguments = vec![self.assembly_with_rows(arguments)?.into()];
+        if self.program.needs_finishing() {
+            arguments = vec![self.finished_assembly(arguments)?.into()];
         }
         arguments.push(self.scratch.join("runtime.o").into());
         arguments.extend(objects.iter().map(OsString::from));
@@ -199,14 +199,14 @@ impl Build<'_> {
         self.run(&arguments)
     }
 
-    /// Compiles to assembly, adds the stack walker's table, and returns the file.
-    fn assembly_with_rows(&self, mut arguments: Vec<OsString>) -> Result<PathBuf, Failure> {
+    /// Compiles to assembly, lets the back end finish that, and returns the file.
+    fn finished_assembly(&self, mut arguments: Vec<OsString>) -> Result<PathBuf, Failure> {
         let file = self.scratch.join("program.s");
         let flags = ["-fasynchronous-unwind-tables", "-S", "-o"];
         arguments.extend(flags.map(OsString::from).into_iter().chain([file.clone().into()]));
         self.run(&arguments)?;
         fs::read(&file)
-            .and_then(|text| fs::write(&file, backend::add_rows(&String::from_utf8_lossy(&text))))
+            .and_then(|text| fs::write(&file, self.program.finish(&String::from_utf8_lossy(&text))))
             .map_err(|error| Failure::NotRun(format!("cannot write temporary files: {error}")))?;
         Ok(file)
     }

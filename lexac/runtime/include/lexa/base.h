@@ -40,7 +40,8 @@ typedef struct {
     } measured[LEXA_MEASURED_STRINGS];
 } lexa_thread;
 
-extern _Thread_local lexa_thread lexa_this_thread __attribute__((__tls_model__("initial-exec")));
+extern _Thread_local lexa_thread lexa_this_thread __attribute__((__tls_model__("local-exec")));
+extern _Thread_local trek_thread trek_this_thread __attribute__((__tls_model__("local-exec")));
 
 /* Without `par` no continuation changes thread, so the C compiler may keep such an address. */
 #if LEXA_PARALLEL
@@ -48,6 +49,8 @@ extern _Thread_local lexa_thread lexa_this_thread __attribute__((__tls_model__("
 #else
 #define LEXA_LOCAL(type, name) ((type *)&(name))
 #endif
+
+#define LEXA_TREK LEXA_LOCAL(trek_thread, trek_this_thread)
 
 /* These may collect. Blocks are zeroed; bytes are not, and hold no pointer. */
 LEXA_COLD lexa_word *lexa_refill(size_t size_class);

@@ -15,12 +15,12 @@ typedef struct {
 } lexa_operation;
 
 TREK_INLINE trek_segment *lexa_current(void) {
-    return trek_thread_get()->current;
+    return LEXA_TREK->current;
 }
 
 /* An empty segment with a frame of `words` at its top. */
 TREK_INLINE trek_segment *lexa_new_segment(size_t words) {
-    trek_thread *thread = trek_thread_get();
+    trek_thread *thread = LEXA_TREK;
     trek_segment *segment =
         TREK_LIKELY(thread->cache.free) ? trek_segment_pop(thread) : trek_segment_get();
     segment->base = segment->top - (words + words % 2) * sizeof(lexa_word);
@@ -156,7 +156,7 @@ TREK_INLINE bool lexa_take_computation(void) {
 typedef void (*lexa_abort)(lexa_word handler, lexa_word value);
 
 TREK_INLINE void lexa_note_exit(lexa_word handler, lexa_abort again, lexa_word value) {
-    trek_thread_get()->exit = (trek_exit){(uintptr_t)handler, (uintptr_t)again, value};
+    LEXA_TREK->exit = (trek_exit){(uintptr_t)handler, (uintptr_t)again, value};
 }
 
 /* Fails if leaving for `target` would leave a clean-up that runs under a discard. */

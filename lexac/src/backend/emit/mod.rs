@@ -22,7 +22,7 @@ use super::placement::Placement;
 use super::tail_calls::TailCalls;
 use crate::ir;
 use crate::source::Sources;
-use names::Names;
+pub use names::Names;
 use writer::{Writer, put};
 
 /// What the passes have found.

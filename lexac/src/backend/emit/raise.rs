@@ -127,7 +127,7 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
     let uses = &context.program.uses;
     if clause.kind != Kind::Tail && uses.cleanup && uses.discard {
         let segment = if is_walked { "place.segment" } else { "segment" };
-        put!(out, "if (trek_thread_get()->fences) lexa_check_fence({segment}, (lexa_where)where);");
+        put!(out, "if (LEXA_TREK->fences) lexa_check_fence({segment}, (lexa_where)where);");
     }
     if matches!(clause.kind, Kind::OneShot | Kind::MultiShot) {
         put!(out, "uintptr_t k = lexa_continuation(segment);");

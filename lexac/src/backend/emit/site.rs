@@ -174,7 +174,7 @@ impl Emitter<'_> {
         put!(self.out, "lexa_current()->cleanup = {outer};");
         let frame = self.address_of(id, &storage);
         self.out.open(format_args!("if (TREK_UNLIKELY({outcome}.code))"));
-        put!(self.out, "trek_exit exit = trek_thread_get()->exit;");
+        put!(self.out, "trek_exit exit = LEXA_TREK->exit;");
         let under_discard = match context.program.sites[id].cleanup_walks {
             true => format!(
                 "lexa_guard({frame}, {}, (uintptr_t)lexa_fenced{id})",
