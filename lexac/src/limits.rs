@@ -7,7 +7,7 @@ pub const FILE_SIZE: usize = 16 << 20;
 pub const NESTING: usize = 4_000;
 
 /// Parts of a type that the checker compares or builds at one place.
-pub const TYPE_SIZE: usize = 10_000;
+pub const TYPE_SIZE: usize = 2_000;
 
 /// Errors reported in one run, and likewise warnings.
 pub const DIAGNOSTICS: usize = 50;

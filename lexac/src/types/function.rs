@@ -88,8 +88,9 @@ impl Checker<'_> {
                 self.signature(lambda, unknowns.as_deref(), result)
             }
         };
+        // Before the body, while the type is small: nested lambdas would each copy their result's.
+        self.flow(&Type::compound(uses, Shape::Function(signature.clone())), expected, span);
         self.body(lambda, &signature, uses, span);
-        self.flow(&Type::compound(uses, Shape::Function(signature)), expected, span);
     }
 
     /// What a lambda leaves out, it takes from the type that is `wanted` of it.

@@ -22,7 +22,7 @@ fn nested(depth: usize) -> Vec<String> {
         wrap("handle { ", "0", " } with h: E { }"),
         wrap("par a = 0, b = 0 in ", "0", ""),
         format!("match any with | {} -> {{ 0 }} | _ -> {{ 0 }}", wrap("Wrap(", "_", ")")),
-        format!("val x: {} = any; 0", wrap("() -> ", "int", "")),
+        format!("rec def g(x: {}) {{ 0 }}; 0", wrap("() -> ", "int", "")),
     ];
     let program = |body| {
         format!(
@@ -72,7 +72,7 @@ fn a_type_that_doubles_is_refused() {
     let doublings = "val x = Pair(x, x); ".repeat(100);
     let program =
         |result| format!("open \"pair.lx\" def main(){result} {{ val x = 0; {doublings} 0 }}");
-    eval(program(": int")).fails_with("has more than 10000 parts");
+    eval(program(": int")).fails_with("has more than 2000 parts");
     eval(program("")).prints("");
 }
 
