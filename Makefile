@@ -35,9 +35,9 @@ lexac:
 
 libraries: $(OUT)/libstacktrek.a
 
-# Cargo leaves the file alone when nothing has changed.
+# Cargo leaves the file alone when nothing has changed. Profilers walk through the frame pointers.
 $(RAW_ARCHIVE): always
-	$(CARGO) rustc -p stacktrek --profile library --crate-type staticlib
+	$(CARGO) rustc -p stacktrek --profile library --crate-type staticlib -- -Cforce-frame-pointers
 
 $(OUT)/libstacktrek.a: $(RAW_ARCHIVE) scripts/link-libraries.sh
 	scripts/link-libraries.sh $< $(OUT)

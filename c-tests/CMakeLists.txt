@@ -66,12 +66,13 @@ endfunction()
 variant(gcc-O0 "${STATIC}" gcc -O0 -DTEST_FRAME_POINTERS)
 variant(gcc-O2 "${STATIC}" gcc -O2)
 variant(clang-O0 "${STATIC}" clang -O0 -DTEST_FRAME_POINTERS)
-variant(clang-O2 "${STATIC}" clang -O2)
+variant(clang-O2 "${STATIC}" clang -O2 -static)
 variant(checked "${STATIC}" clang -O1 -DTREK_CHECKED)
 variant(extern "${SHARED}" gcc -O0 -DTEST_EXTERN)
-variant(shared "${SHARED}" clang -O3 -fPIC -fno-omit-frame-pointer -DTEST_FRAME_POINTERS)
-variant(hardened "${STATIC}" gcc -O3 -flto=auto -static -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
+variant(shared "${SHARED}" clang -O3 -flto -fPIC -fno-omit-frame-pointer -DTEST_FRAME_POINTERS)
+variant(hardened "${STATIC}" gcc -O3 -flto=auto -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
         -fstack-protector-strong -fstack-clash-protection -fcf-protection)
+add_test(NAME gcc-O2/slow COMMAND ./gcc-O2 --slow)
 run_cases(stress-O0 gcc-O0 STACKTREK_STRESS=1)
 run_cases(stress-O2 clang-O2 STACKTREK_STRESS=1)
 
@@ -101,8 +102,11 @@ endforeach()
 
 program(overrun WITH gcc -O0 -g SOURCES programs/overrun.c LINK "${STATIC}")
 add_test(NAME valgrind/mistakes COMMAND "${CHECKS}/mistakes.sh" valgrind ./overrun)
+# Valgrind translates the code again for each case, so it gets those that cover most.
 add_test(NAME valgrind/cases
-         COMMAND valgrind --quiet --error-exitcode=1 --fair-sched=yes ./gcc-O2 --instrumented)
+         COMMAND valgrind --quiet --error-exitcode=1 --leak-check=no ./gcc-O2 --instrumented
+                 random_programs in_place machine references branches_resume_one_virtual_continuation_at_once
+                 a_continuation_moves_to_a_new_thread_at_every_raise)
 
 program(by_dlopen WITH gcc -O2 SOURCES programs/by_dlopen.c)
 add_test(NAME dlopen COMMAND ./by_dlopen "${SHARED}")

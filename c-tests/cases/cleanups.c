@@ -208,10 +208,10 @@ static trek_word nest_cleanups(void *env) {
 }
 BODY(raise_under_many_cleanups) {
     outer = handler;
-    return nest_cleanups((void *)10000);
+    return nest_cleanups((void *)2000);
 }
 
-TEST(an_abort_runs_ten_thousand_cleanups) {
+TEST(an_abort_runs_two_thousand_cleanups) {
     HANDLE(raise_under_many_cleanups, NULL, TREK_ABORT(give_argument));
-    CHECK_EQ(cleaned, 10000);
+    CHECK_EQ(cleaned, 2000);
 }

@@ -27,7 +27,7 @@ static long kib_held_by(trek_word (*body)(void *, trek_handler), size_t count) {
     return kib;
 }
 
-NATIVE_TEST(there_can_be_more_stacks_than_mappings_and_their_memory_goes_back) {
+SLOW_TEST(there_can_be_more_stacks_than_mappings_and_their_memory_goes_back, NULL) {
     if (!has_guard_regions()) skip_case("this kernel has no MADV_GUARD_INSTALL");
     trek_set_stack_size((size_t)64 * KIB);
     long before = footprint_kib();
@@ -79,7 +79,7 @@ static long mapping_limit(void) {
     return strtol(text, NULL, 10);
 }
 
-ERROR_TEST(running_out_of_mappings_names_the_setting, "vm.max_map_count") {
+SLOW_TEST(running_out_of_mappings_names_the_setting, "vm.max_map_count") {
     long limit = mapping_limit();
     if (limit > 300000) skip_case("vm.max_map_count is too high to reach quickly");
     refuse_guard_regions();

@@ -177,6 +177,12 @@ ERROR_TEST(a_handler_of_a_swapped_out_copy_is_caught, NOT_ACTIVE) {
     RESUME(saved, 0);
 }
 
+CLAUSE(tail_resume_env) { return RESUME_TAIL((trek_cont)env, 0); }
+
+ERROR_TEST(a_tail_resume_in_a_tail_clause_is_caught, "tail clause") {
+    HANDLE(raise_once, SUSPEND(raise_once, NULL), TREK_TAIL(tail_resume_env));
+}
+
 ERROR_TEST(a_null_handler_is_caught, "handler") { RAISE((trek_handler)NULL, 0, 0); }
 
 #endif

@@ -135,9 +135,33 @@ ERROR_TEST(an_abort_cannot_leave_a_branch, "par") {
     HANDLE(raise_from_second_branch, NULL, TREK_ABORT(give_argument));
 }
 
+#ifdef TREK_CHECKED
 ERROR_TEST(a_tail_raise_cannot_leave_a_branch, "par") {
     use_threads("1");
     HANDLE(raise_from_second_branch, NULL, TREK_TAIL(give_argument));
+}
+#endif
+
+static void increment_variable(void *ref) { ++*(trek_word *)trek_deref(ref); }
+
+static void increment_in_both_branches(void *env) {
+    trek_ref *refs = env;
+    trek_par(increment_variable, refs[0], increment_variable, refs[1]);
+}
+
+BODY(lend_variables_to_branches) {
+    trek_word left = 10;
+    trek_word right = 100;
+    trek_ref refs[] = {trek_ref_of(&left), trek_ref_of(&right)};
+    RAISE(handler, 0, 0);
+    trek_par(do_nothing, NULL, increment_in_both_branches, refs);
+    CHECK(left == 11 && right == 101);
+    return 1;
+}
+
+COPY_TEST(a_ref_in_a_branch_denotes_the_copy_that_waits_for_it) {
+    use_threads("4");
+    CHECK_EQ(HANDLE_COPYING(lend_variables_to_branches, NULL, sum_of_both), 2);
 }
 
 static trek_cont saved;

@@ -166,6 +166,23 @@ COPY_TEST(a_ref_is_not_confused_with_a_later_user_of_its_stack) {
     CHECK_EQ(HANDLE(offer_local_to_saved, NULL, TREK_ONESHOT(give_continuation)), 102);
 }
 
+BODY(name_then_pause_twice) {
+    trek_word local = 7;
+    shared = trek_ref_of(&local);
+    return RAISE(handler, 0, 0) + RAISE(handler, 0, 0) + local;
+}
+
+TEST(a_ref_reaches_a_suspended_variable_that_was_never_copied) {
+    trek_cont k = SUSPEND(name_then_pause_twice, NULL);
+    CHECK_EQ(VARIABLE(shared), 7);
+    trek_drop(k);
+}
+
+ERROR_COPY_TEST(a_ref_to_a_variable_with_several_suspended_copies_is_refused, "trek_deref") {
+    RESUME(SUSPEND_COPYING(name_then_pause_twice, NULL), 0);
+    trek_deref(shared);
+}
+
 BODY(name_many_locals_in_turn) {
     trek_word total = 0;
     for (trek_word i = 0; i < 2000000; i++) {

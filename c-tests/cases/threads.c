@@ -72,6 +72,34 @@ TEST(many_threads_resume_one_virtual_continuation_at_once) {
     trek_drop(k);
 }
 
+static trek_ref counter;
+
+BODY(check_variable_in_each_copy) {
+    trek_word local = 0;
+    counter = trek_ref_of(&local);
+    RAISE(handler, 0, 0);
+    RAISE(handler, 0, 0);
+    for (int i = 0; i < 4; i++) CHECK(trek_deref(counter) == &local);
+    return 0;
+}
+
+static void *copy_many_times(void *k) {
+    for (int i = 0; i < 200000; i++) RESUME((trek_cont)k, 0);
+    return NULL;
+}
+
+// The header that made the ref goes back to this thread's cache, and then serves for its copies.
+NATIVE_TEST(a_ref_is_not_confused_with_a_copy_on_another_thread) {
+    trek_cont original =
+        (trek_cont)HANDLE(check_variable_in_each_copy, NULL, TREK_VIRTUAL(give_continuation));
+    trek_cont copy = (trek_cont)RESUME(original, 0);
+    trek_drop(original);
+    pthread_t other = start(copy_many_times, copy);
+    copy_many_times(copy);
+    finish(other);
+    trek_drop(copy);
+}
+
 static void *step(void *k) { return (void *)RESUME_FINAL((trek_cont)k, 1); }
 
 // The switches and the abort come after a move, in a function that has used handlers before it.
@@ -122,7 +150,7 @@ static void *use_a_few_stacks(void *unused) {
     return unused;
 }
 
-NATIVE_TEST(ten_thousand_short_threads_run_in_24_mib) {
+SLOW_TEST(ten_thousand_short_threads_run_in_24_mib, NULL) {
     for (int i = 0; i < 10000; i++) on_new_thread(use_a_few_stacks, NULL);
     CHECK_LT(status_kib("VmHWM") + status_kib("VmPTE"), 24 << 10);
 }

@@ -6,7 +6,7 @@ if [ "$1" = asan ]; then
     run=("$2")
     findings=(local:stack-buffer-overflow heap:heap-buffer-overflow 'leak:Direct leak of 16')
 else
-    run=(valgrind --quiet --error-exitcode=1 "$2")
+    run=(valgrind --quiet --error-exitcode=1 --leak-check=no --read-inline-info=no "$2")
     findings=('heap:Invalid write of size 1' 'unset:depends on uninitialised')
 fi
 

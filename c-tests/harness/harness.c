@@ -1,4 +1,4 @@
-// usage: cases [--instrumented] [FILE_OR_CASE...]
+// usage: cases [--instrumented | --slow] [FILE_OR_CASE...]
 #include "harness.h"
 
 #include <signal.h>
@@ -132,13 +132,14 @@ static bool is_named(const test_case *test, const char *name) {
 
 int main(int argc, char **argv) {
     bool instrumented = argc > 1 && strcmp(argv[1], "--instrumented") == 0;
-    int first_name = instrumented ? 2 : 1;
+    bool slow = argc > 1 && strcmp(argv[1], "--slow") == 0;
+    int first_name = instrumented || slow ? 2 : 1;
     int ran = 0;
     int failed = 0;
     for (const test_case *test = first_case; test; test = test->next) {
         bool wanted = first_name == argc;
         for (int i = first_name; i < argc; i++) wanted |= is_named(test, argv[i]);
-        if (!wanted || (instrumented && test->native_only)) continue;
+        if (!wanted || test->slow != slow || (instrumented && test->native_only)) continue;
         ran++;
         failed += !passes(test);
     }

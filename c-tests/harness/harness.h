@@ -19,6 +19,8 @@ typedef struct test_case {
     int signal;
     // A sanitizer or Valgrind would disturb the case, or make it too slow.
     bool native_only;
+    // The case takes seconds, and tries the library alone, so one variant of the cases runs it.
+    bool slow;
     // HANDLE_COPYING uses TREK_MULTISHOT, not TREK_VIRTUAL.
     bool in_place;
     struct test_case *next;
@@ -67,6 +69,7 @@ long status_kib(const char *field);
 #define TEST(id) TEST_WITH(id, (void)0)
 #define NATIVE_TEST(id) TEST_WITH(id, test.native_only = true)
 #define ERROR_TEST(id, words) TEST_WITH(id, test.error = (words); test.native_only = true)
+#define SLOW_TEST(id, words) TEST_WITH(id, test.error = (words); test.slow = true)
 #define SIGNAL_TEST(id, number) TEST_WITH(id, test.signal = (number); test.native_only = true)
 // Runs once with each kind of multi-shot clause.
 #define COPY_TEST(id) COPY_TEST_WITH(id, (void)0)

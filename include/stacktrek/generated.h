@@ -113,7 +113,7 @@ typedef struct trek_segment {
   uintptr_t sp;
   // Null at the outer end of a chain, and only there.
   trek_link parent;
-  // At the outer end of a suspended chain, its inner end.
+  // At the outer end of a suspended chain, its inner end; at a fork, the segment that waits.
   trek_link leaf;
   // Names `base`.
   trek_label label;

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 use crate::linux::PAGE_SIZE;
 use crate::segment::hook;
-use crate::{Error, Link, Segment, in_place, pool};
+use crate::{Error, Link, Segment, in_place, pool, tools, zone};
 
 const FIRST_CAPACITY: isize = 1024;
 const MOST_CAPACITY: isize = 1 << 16;
@@ -54,6 +54,7 @@ impl Cache {
     /// The cache stays at its address until [`stop`](Self::stop).
     pub unsafe fn start(&self, size: usize, hooks: u16) -> Result<&'static Segment, Error> {
         pool::prepare_for_forks();
+        zone::count_thread();
         self.size.set(size.next_multiple_of(PAGE_SIZE));
         self.hooks.set(hooks);
         self.capacity.store(FIRST_CAPACITY, Relaxed);
@@ -159,6 +160,9 @@ impl Cache {
     /// The caller is the segment's one owner, and no chain will lead to it.
     #[inline]
     pub unsafe fn free_stack(&self, segment: &'static Segment) -> Result<(), Error> {
+        if segment.has(hook::TRACED) && segment.is_resident() {
+            tools::empty_stack(segment);
+        }
         segment.clear();
         let unused = match segment.has(hook::SHARED) {
             true => in_place::leave(self, segment)?,

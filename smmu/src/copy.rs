@@ -4,7 +4,7 @@ use std::mem::MaybeUninit;
 use std::{ptr, slice};
 
 use crate::segment::hook;
-use crate::{Cache, Error, Segment};
+use crate::{Cache, Error, Segment, tools};
 
 const WORD: usize = size_of::<usize>();
 /// As an address this is not canonical, so following it faults.
@@ -55,11 +55,11 @@ pub unsafe fn dup_resumption(
     outermost: &'static Segment,
     pointers: Pointers,
 ) -> Result<&'static Segment, Error> {
-    if !outermost.leaf.is(outermost) {
+    if !outermost.leaf.is(outermost) || outermost.has(hook::TRACED) {
         // SAFETY: as the caller promises.
         return unsafe { dup_chain(cache, outermost, pointers) };
     }
-    let copy = empty_copy(cache, outermost)?;
+    let copy = empty_copy(cache, outermost, pointers)?;
     copy.leaf.set(Some(copy));
     copy.parent.set(None);
     // SAFETY: live bytes; the copy's stack is as large as the source's, and is ours.
@@ -71,12 +71,20 @@ pub unsafe fn dup_resumption(
     Ok(copy)
 }
 
-/// The staggering of tops can leave a copy less room than its source had.
+/// A source may have grown past its size, into room that the copy's top would not leave.
 #[inline]
-fn empty_copy(cache: &Cache, source: &Segment) -> Result<&'static Segment, Error> {
-    let size = source.size.get();
-    let size = if source.live_length() <= size { size } else { 2 * size };
-    let copy = cache.get_stack_of(size)?;
+fn empty_copy(
+    cache: &Cache,
+    source: &Segment,
+    pointers: Pointers,
+) -> Result<&'static Segment, Error> {
+    let (size, live) = (source.size.get(), source.live_length());
+    let copy = cache.get_stack_of(if live <= size { size } else { live.next_power_of_two() })?;
+    if pointers == Pointers::Conservative {
+        // Rebasing then changes no word's low 16 bits. So a `char` or `short` that shares its word
+        // with the rest of a dead pointer keeps its value, and every local keeps its alignment.
+        copy.top.set(copy.stack().top_like(source.top.get()));
+    }
     copy.inherit(source)?;
     Ok(copy)
 }
@@ -139,9 +147,9 @@ unsafe fn dup_chain(
 ) -> Result<&'static Segment, Error> {
     let mut ends: Option<(&'static Segment, &'static Segment)> = None;
     for source in outermost.suspended() {
-        let copy = empty_copy(cache, source)?;
-        // SAFETY: live bytes; the copy's stack is as large as the source's, and is ours.
-        unsafe { words_mut(copy).copy_from_slice(words(source)) };
+        let copy = empty_copy(cache, source, pointers)?;
+        // SAFETY: the copy's stack is as large as the source's, and is ours.
+        unsafe { copy.load_frames(source) };
         if let Some((_, inner)) = ends {
             inner.parent.set(Some(copy));
         }
@@ -153,9 +161,13 @@ unsafe fn dup_chain(
     if pointers == Pointers::Conservative {
         let moves = Moves::new(outermost, copy)?;
         for (position, segment) in copy.suspended().enumerate() {
+            let rebase = |word| moves.apply(word, position);
             // SAFETY: the copy is ours.
-            for word in unsafe { words_mut(segment) } {
-                word.write(moves.apply(read(word), position));
+            let words = unsafe { words_mut(segment) }.iter_mut();
+            if segment.has(hook::TRACED) {
+                words.for_each(|word| tools::rebase_word(word, rebase));
+            } else {
+                words.for_each(|word| *word = Slot::new(rebase(read(word))));
             }
         }
     }
@@ -220,6 +232,7 @@ pub unsafe fn relocate(
         **root = moves.apply(**root, 0);
     }
     for (segment, spare) in outermost.suspended().zip(copy.suspended()) {
+        tools::empty_stack(segment);
         // SAFETY: the frames have been copied, and these bytes are no longer anyone's.
         unsafe { words_mut(segment).fill(Slot::new(usize::from_ne_bytes([POISON; WORD]))) };
         segment.sp.swap(&spare.sp);

@@ -2,19 +2,33 @@
 //! to the system, and then read as segments that hold nothing.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 use std::ptr;
+use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use crate::label::new_name;
 use crate::linux::{self, PAGE_SIZE};
-use crate::segment::{Header, TICKET_SHIFT};
+use crate::segment::{FIRST_TICKET, Header, TICKET_SHIFT};
 use crate::{Error, Segment};
 
 const PER_BLOCK: usize = 64;
 const BLOCK_SIZE: usize = PER_BLOCK * size_of::<Header>();
 const _: () = assert!(BLOCK_SIZE.is_multiple_of(PAGE_SIZE));
 
+/// Blocks are reserved many at a time. Scattered among the stacks, each would keep a page table.
+pub const ARENA_SIZE: usize = 64 * BLOCK_SIZE;
+
+/// The list of arenas is for debuggers.
+#[repr(C)]
+pub struct Arena {
+    start: usize,
+    next: *mut Arena,
+}
+
+pub static ARENAS: AtomicPtr<Arena> = AtomicPtr::new(ptr::null_mut());
+
 /// What must not start again when a header is reused.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 struct Counters {
     next_label: u64,
     ticket: u64,
@@ -30,11 +44,23 @@ struct Block {
 pub struct Headers {
     by_start: BTreeMap<usize, Block>,
     with_room: BTreeSet<usize>,
+    /// The part of the latest arena that is in no block yet.
+    unused: Range<usize>,
 }
 
 impl Headers {
     pub const fn new() -> Self {
-        Headers { by_start: BTreeMap::new(), with_room: BTreeSet::new() }
+        Headers { by_start: BTreeMap::new(), with_room: BTreeSet::new(), unused: 0..0 }
+    }
+
+    pub fn taken(&self) -> impl Iterator<Item = &'static Segment> {
+        self.by_start.iter().flat_map(|(&start, block)| {
+            let indices = (0..PER_BLOCK).filter(|index| block.taken & 1 << index != 0);
+            // SAFETY: headers last.
+            indices.map(move |index| unsafe {
+                &*ptr::with_exposed_provenance(start + index * size_of::<Header>())
+            })
+        })
     }
 
     /// A segment with no stack, in no chain.
@@ -74,9 +100,17 @@ impl Headers {
     }
 
     fn add_block(&mut self) -> Result<usize, Error> {
-        let start =
-            linux::reserve(BLOCK_SIZE).ok_or_else(|| linux::mapping_error(Error::OutOfMemory))?;
-        let counters = Box::new([Counters::default(); PER_BLOCK]);
+        if self.unused.is_empty() {
+            let start = linux::reserve(ARENA_SIZE)
+                .ok_or_else(|| linux::mapping_error(Error::OutOfMemory))?;
+            let arena = Box::new(Arena { start, next: ARENAS.load(Relaxed) });
+            ARENAS.store(Box::into_raw(arena), Relaxed);
+            self.unused = start..start + ARENA_SIZE;
+        }
+        let start = self.unused.start;
+        self.unused.start += BLOCK_SIZE;
+        let first = Counters { next_label: 0, ticket: FIRST_TICKET, life: 0 };
+        let counters = Box::new([first; PER_BLOCK]);
         self.by_start.insert(start, Block { taken: 0, counters });
         self.with_room.insert(start);
         Ok(start)

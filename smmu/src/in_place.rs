@@ -10,17 +10,17 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::segment::hook;
-use crate::{Cache, Error, Link, Segment};
+use crate::{Cache, Error, Link, Segment, tools};
 
 /// An image up to this size keeps its buffer for the header's next use.
 const KEPT_IMAGE: usize = 4096;
 
 #[derive(Default)]
 pub(crate) struct Sharing {
-    home: Link,
+    pub home: Link,
     image: RefCell<Vec<u8>>,
     // The rest is used in a home only.
-    resident: Link,
+    pub resident: Link,
     users: Cell<u32>,
     /// Set while a walk along a chain has met the stack, or still looks for it.
     met: Cell<bool>,
@@ -77,14 +77,13 @@ impl Segment {
     }
 
     /// # Safety
-    /// `bytes` are this segment's live bytes, and are not its image.
+    /// `source` is this segment while it is resident, or the one that it copies.
     #[inline]
-    unsafe fn save_image(&self, bytes: *const u8) -> Result<(), Error> {
+    unsafe fn save_image(&self, source: &Segment) -> Result<(), Error> {
         let mut image = self.sharing().image.borrow_mut();
-        image.clear();
-        image.try_reserve(self.live_length())?;
-        // SAFETY: the buffer has room for them.
-        unsafe { image.as_mut_ptr().copy_from_nonoverlapping(bytes, self.live_length()) };
+        image.try_reserve(source.live_length())?;
+        // SAFETY: the buffer has room for them, and malloc aligns it.
+        unsafe { source.copy_frames(image.as_mut_ptr()) };
         Ok(())
     }
 }
@@ -103,12 +102,14 @@ unsafe fn occupy(turn: &Turn, segment: &'static Segment, source: &Segment) -> Re
         }
         note_eviction(evicted, segment)?;
         // SAFETY: it is resident, so its live bytes are on the stack.
-        unsafe { evicted.save_image(evicted.live_bytes())? };
+        unsafe { evicted.save_image(evicted)? };
+        if !is_loaded && evicted.has(hook::TRACED) {
+            tools::empty_stack(evicted);
+        }
     }
     if !is_loaded {
-        let stack: *mut u8 = ptr::with_exposed_provenance_mut(segment.sp.get());
         // SAFETY: whatever was on the stack is saved, and the source's live bytes are its image.
-        unsafe { stack.copy_from_nonoverlapping(source.live_bytes(), source.live_length()) };
+        unsafe { segment.load_frames(source) };
     }
     home.resident.set(Some(segment));
     Ok(())
@@ -194,7 +195,7 @@ pub unsafe fn copy_in_place(
     for source in outermost.suspended() {
         let (copy, _turn) = share(cache, source)?;
         // SAFETY: the copy's frames are the source's.
-        unsafe { copy.save_image(source.live_bytes())? };
+        unsafe { copy.save_image(source)? };
         copy.mark(source.hooks.get() & hook::DISPLACING);
         copy.parent.set(Some(parent));
         if let Some((_, inner)) = ends {
@@ -268,7 +269,8 @@ pub(crate) fn leave(
     if shared.resident.is(segment) {
         shared.resident.set(None);
     }
-    if segment.sharing().image.borrow().capacity() > KEPT_IMAGE {
+    // A leak checker would take the pointers in a kept image for live ones.
+    if segment.has(hook::TRACED) || segment.sharing().image.borrow().capacity() > KEPT_IMAGE {
         segment.sharing().release_image();
     }
     if !ptr::eq(segment, home) {

@@ -10,7 +10,6 @@
 //! confused with a later one. The *index* is the label's place in the table, modulo its range.
 
 use std::alloc::{self, Layout};
-use std::sync::OnceLock;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use std::{ptr, slice};
@@ -49,19 +48,34 @@ pub struct Entry {
     pub depth: usize,
 }
 
-type NamePage = Box<[AtomicPtr<Segment>]>;
+type NamePage = [AtomicPtr<Segment>; NAMES_PER_PAGE];
 
-/// The segment that each name was given to. Readers take no lock.
-static MAKERS: [OnceLock<NamePage>; NAMES / NAMES_PER_PAGE] = [const { OnceLock::new() }; _];
+/// The segment that each name was given to. It starts as zeroes, so it takes no room in a file.
+static MAKERS: [AtomicPtr<NamePage>; NAMES / NAMES_PER_PAGE] =
+    [const { AtomicPtr::new(ptr::null_mut()) }; NAMES / NAMES_PER_PAGE];
 static NAMES_GIVEN: AtomicUsize = AtomicUsize::new(0);
 
 /// Gives `segment` a name that no label has had, and returns its first label.
 pub(crate) fn new_name(segment: *const Segment) -> Option<u64> {
     let name = NAMES_GIVEN.fetch_add(1, Relaxed);
-    let page = MAKERS.get(name / NAMES_PER_PAGE)?;
-    let page = page.get_or_init(|| (0..NAMES_PER_PAGE).map(|_| AtomicPtr::default()).collect());
+    let page = name_page(MAKERS.get(name / NAMES_PER_PAGE)?)?;
     page[name % NAMES_PER_PAGE].store(segment.cast_mut(), Release);
     Some(FIRST_STAMP | (name as u64) << MAKER_SHIFT | LABEL_TAG)
+}
+
+/// The page in `slot`, which is made if need be.
+fn name_page(slot: &AtomicPtr<NamePage>) -> Option<&'static NamePage> {
+    const LAYOUT: Layout = Layout::new::<NamePage>();
+    // SAFETY: zeroes are null pointers, and a page that is in a slot is never freed.
+    unsafe {
+        if slot.load(Acquire).is_null() {
+            let page = ptr::NonNull::new(alloc::alloc_zeroed(LAYOUT))?.as_ptr();
+            if slot.compare_exchange(ptr::null_mut(), page.cast(), Release, Relaxed).is_err() {
+                alloc::dealloc(page, LAYOUT);
+            }
+        }
+        slot.load(Acquire).as_ref()
+    }
 }
 
 impl Label {
@@ -80,9 +94,9 @@ impl Label {
     #[inline]
     pub(crate) fn maker(self) -> Option<&'static Segment> {
         let name = (self.0 >> MAKER_SHIFT) as usize % NAMES;
-        let maker = MAKERS[name / NAMES_PER_PAGE].get()?.get(name % NAMES_PER_PAGE)?;
-        // SAFETY: headers last.
-        unsafe { maker.load(Acquire).as_ref() }
+        let page = MAKERS[name / NAMES_PER_PAGE].load(Acquire);
+        // SAFETY: pages and headers last.
+        unsafe { page.as_ref()?[name % NAMES_PER_PAGE].load(Acquire).as_ref() }
     }
 }
 

@@ -23,6 +23,7 @@
 
 mod cache;
 mod copy;
+mod debugger;
 mod error;
 mod headers;
 mod in_place;
@@ -31,11 +32,13 @@ mod linux;
 mod pool;
 mod segment;
 mod stack;
+pub mod tools;
 mod variable;
 mod zone;
 
 pub use cache::Cache;
 pub use copy::{Pointers, dup_resumption, relocate};
+pub use debugger::DebuggerIndex;
 pub use error::Error;
 pub use in_place::{copy_in_place, swap_back, swap_in};
 pub use label::{Entry, Label};

@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 use crate::in_place::Sharing;
 use crate::label::{Entry, INLINE_LABELS, Label};
 use crate::stack::Stack;
+use crate::tools;
 use crate::zone::Zone;
 
 /// Reasons for which a segment cannot take the inline paths.
@@ -25,7 +26,7 @@ pub mod hook {
     pub const SWAPPED: u16 = 1 << 5;
     /// When it leaves the running chain, a segment outside it may need swapping back.
     pub const DISPLACING: u16 = 1 << 6;
-    /// The layer above wants to see every transfer of control.
+    /// A tool is watching, or the layer above wants to see every transfer of control.
     pub const TRACED: u16 = 1 << 7;
     /// Left to the layer above.
     pub const FENCE: u16 = 1 << 8;
@@ -33,6 +34,8 @@ pub mod hook {
 
 /// A header's address has this many low zero bits, which a ticket leaves out.
 pub const TICKET_SHIFT: u32 = 6;
+/// The count of a new header's ticket. A rebasing copy must not take a ticket for an address.
+pub(crate) const FIRST_TICKET: u64 = 1 << 56;
 /// Linux maps nothing above 2^47 unless it is asked to.
 pub const TICKET_STEP: u64 = 1 << 41;
 
@@ -66,7 +69,7 @@ pub struct Segment {
     pub sp: Cell<usize>,
     /// Null at the outer end of a chain, and only there.
     pub parent: Link,
-    /// At the outer end of a suspended chain, its inner end.
+    /// At the outer end of a suspended chain, its inner end; at a fork, the segment that waits.
     pub leaf: Link,
     /// Names `base`.
     pub label: Cell<Label>,
@@ -210,6 +213,34 @@ impl Segment {
         self.limit.set(stack.limit);
         self.size.set(stack.size);
         self.top.set(top);
+    }
+
+    /// Copies this segment's live bytes to `to`.
+    ///
+    /// # Safety
+    /// `to` is aligned, has room for them, and is elsewhere.
+    #[inline]
+    pub(crate) unsafe fn copy_frames(&self, to: *mut u8) {
+        // SAFETY: live bytes, and as the caller promises.
+        unsafe {
+            match self.has(hook::TRACED) {
+                true => tools::copy_frames(self.live_bytes(), to, self.live_length()),
+                false => to.copy_from_nonoverlapping(self.live_bytes(), self.live_length()),
+            }
+        }
+    }
+
+    /// Puts the frames of `source` on this segment's stack.
+    ///
+    /// # Safety
+    /// The two are equally deep, and nothing that is still needed is on the stack.
+    #[inline]
+    pub(crate) unsafe fn load_frames(&self, source: &Segment) {
+        if self.has(hook::TRACED) {
+            tools::expect_frames(self);
+        }
+        // SAFETY: as the caller promises.
+        unsafe { source.copy_frames(ptr::with_exposed_provenance_mut(self.sp.get())) };
     }
 
     /// Gives this segment the labels and frames of `source`, at the same depths.

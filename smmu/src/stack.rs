@@ -1,16 +1,22 @@
 //! Guarded stacks, reserved in chunks so that a million of them need few mappings.
 //!
+//! ```text
 //!     chunk:  | guard | stack | guard | stack | ...
+//! ```
 //!
 //! A guard lies next to the top of the stack below it, so the two share a page table.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Range;
 
-use crate::Error;
 use crate::linux::{self, PAGE_SIZE};
+use crate::{Error, tools};
 
 /// The bytes below a stack that fault. A frame of 64 KiB cannot step over them.
 pub const GUARD_SIZE: usize = 72 << 10;
+
+/// A stack has this much room beyond its size, so that its top can have any low 16 bits.
+const HEADROOM: usize = 1 << 16;
 
 const MOST_PER_CHUNK: usize = u64::BITS as usize;
 const MOST_CHUNK_BYTES: usize = 4 << 30;
@@ -27,12 +33,24 @@ impl Stack {
     /// cache lines. At least half of the first page is left for frames.
     pub fn top(self) -> usize {
         let ordinal = self.limit / stride(self.size);
-        self.limit + self.size + PAGE_SIZE - ordinal * 7 % 32 * 64
+        self.bounds().end - ordinal * 7 % 32 * 64
+    }
+
+    /// The highest top that has the low 16 bits of `other`.
+    #[inline]
+    pub fn top_like(self, other: usize) -> usize {
+        let end = self.bounds().end;
+        end - end.wrapping_sub(other) % HEADROOM
+    }
+
+    #[inline]
+    pub fn bounds(self) -> Range<usize> {
+        self.limit..self.limit + self.size + HEADROOM + PAGE_SIZE
     }
 }
 
 fn stride(size: usize) -> usize {
-    GUARD_SIZE + size + PAGE_SIZE
+    GUARD_SIZE + size + HEADROOM + PAGE_SIZE
 }
 
 struct Chunk {
@@ -76,7 +94,9 @@ impl Stacks {
             self.with_room.remove(&(size, start));
         }
         self.taken += 1;
-        Ok(Stack { limit: guard + GUARD_SIZE, size })
+        let stack = Stack { limit: guard + GUARD_SIZE, size };
+        tools::add_stack(stack);
+        Ok(stack)
     }
 
     /// Chunks grow with use, so that a small program fits a small `ulimit -v`.
@@ -100,6 +120,7 @@ impl Stacks {
         let Some((&start, chunk)) = self.by_start.range_mut(..stack.limit).next_back() else {
             return;
         };
+        tools::remove_stack(stack);
         let stride = stride(stack.size);
         chunk.taken &= !(1 << ((stack.limit - start) / stride));
         self.taken -= 1;

@@ -28,14 +28,18 @@ pub fn name_variable(
     Ok(None)
 }
 
-/// The variable's address in the innermost copy on the chain, or else in the segment that named it.
+/// The variable's address in the innermost copy on the chain, which goes on through forks to the
+/// segments that wait for them. One that was never copied is found in a suspended chain too.
 pub fn translate_variable(from: &'static Segment, label: Label) -> Option<usize> {
     let find = |segment: &Segment| segment.find_variable(label);
-    let beyond_forks = || from.outward().find(|segment| find(segment).is_some());
-    match translate(from, label, Search::Trusting, find) {
-        Some(place) => Some(place.address),
-        None => find(beyond_forks().or_else(|| label.maker()).filter(|it| it.is_resident())?),
+    if let Some(place) = translate(from, label, Search::Trusting, find) {
+        return Some(place.address);
     }
+    let mut chain = std::iter::successors(Some(from), |segment| match segment.has(hook::FORK) {
+        true => segment.leaf.get(),
+        false => segment.parent.get(),
+    });
+    find(chain.find(|segment| find(segment).is_some()).filter(|holder| holder.is_resident())?)
 }
 
 impl Segment {

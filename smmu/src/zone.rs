@@ -1,13 +1,15 @@
 //! Translation: from a label to its place in the innermost copy on a chain.
 //!
-//! A label whose maker was never copied translates to itself. Any other is found by walking the
-//! chain outward. A *zone* is a segment's table of the segments that long walks from it, or through
+//! While there is one thread, a label whose maker was never copied translates to itself. Any other
+//! is found by walking the chain outward.
+//!
+//! A *zone* is a segment's table of the segments that long walks from it, or through
 //! it, have found. Capturing and resuming do not touch zones, so they take constant time. Instead
 //! a walk marks the links that it crossed, and moving one of those empties every zone.
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 
 use crate::segment::hook;
 use crate::{Label, Segment};
@@ -19,6 +21,13 @@ const MOST_ENTRIES: usize = 1 << 16;
 
 /// Zones from an earlier epoch are empty.
 static EPOCH: AtomicU64 = AtomicU64::new(0);
+
+/// How many threads have ever had stacks.
+static THREADS: AtomicUsize = AtomicUsize::new(0);
+
+pub(crate) fn count_thread() {
+    THREADS.fetch_add(1, Relaxed);
+}
 
 #[derive(Clone, Copy)]
 #[repr(C)]
@@ -75,13 +84,26 @@ pub(crate) fn translate(
     find: impl Fn(&Segment) -> Option<usize> + Copy,
 ) -> Option<Place> {
     let place_on = move |segment| Some(Place { segment, address: find(segment)? });
-    if search == Search::Trusting
-        && let Some(maker) = label.maker()
-        && maker.copied.load(Relaxed) == 0
-        && let Some(place) = place_on(maker)
+    let on_uncopied_maker = || {
+        let maker = (search == Search::Trusting).then(|| label.maker())??;
+        (maker.copied.load(Relaxed) == 0).then(|| place_on(maker))?
+    };
+    // A copy can outlive the maker. If another thread has that header by now, it may be turning it
+    // into a copy with this very label, so the maker is asked only when the chain has no answer.
+    if THREADS.load(Relaxed) == 1
+        && let Some(place) = on_uncopied_maker()
     {
         return Some(place);
     }
+    walk(from, label, place_on).or_else(on_uncopied_maker)
+}
+
+#[inline]
+fn walk(
+    from: &'static Segment,
+    label: Label,
+    place_on: impl Fn(&'static Segment) -> Option<Place>,
+) -> Option<Place> {
     let (mut segment, mut distance) = (from, 0);
     let place = loop {
         let place = place_on(segment).or_else(|| place_on(recall(segment, label)?));

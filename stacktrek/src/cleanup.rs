@@ -5,13 +5,13 @@
 //! state is in frames, so a clean-up can itself be captured and copied.
 
 use std::ffi::c_void;
-use std::ptr;
 
 use smmu::hook;
 
 use crate::arch::{self, Landing};
 use crate::fatal::{OrFatal, fatal};
 use crate::handler::{Word, trek_raise_checked};
+use crate::segment::enter;
 use crate::thread::Thread;
 
 pub type Action = Option<unsafe extern "C" fn(env: *mut c_void)>;
@@ -70,7 +70,7 @@ pub unsafe extern "C" fn trek_cleanup_under_discard(cleanup: Action, env: *mut c
     // SAFETY: as the caller promises. Nothing can capture across the fence, so the thread and the
     // discarded segments are the same afterwards.
     unsafe {
-        arch::enter(ptr::from_ref(fence).addr(), cleanup, env as usize, 0);
+        enter(fence, cleanup, env as usize, 0);
         thread.fences.set(thread.fences.get() - 1);
         thread.exit.set(exit);
         arch::unwind(exit.value as usize, 0, 0, 0, 0);

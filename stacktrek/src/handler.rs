@@ -1,13 +1,13 @@
 //! Installing handlers, and raising to them.
 
 use std::ffi::c_void;
-use std::{mem, ptr};
+use std::ptr;
 
 use smmu::{Label, Place, Segment};
 
-use crate::arch::{self, Landing};
+use crate::arch::{self, Landing, Raised};
 use crate::fatal::{OrFatal, fatal};
-use crate::segment::{KIND_ABORT, KIND_ONESHOT, KIND_TAIL, KIND_VIRTUAL, search};
+use crate::segment::{KIND_ABORT, KIND_ONESHOT, KIND_TAIL, KIND_VIRTUAL, enter, search};
 use crate::thread::{Exit, Thread};
 
 pub const INACTIVE: &str = "raise to a handler that is not active: its HANDLE has ended, or it \
@@ -45,8 +45,6 @@ pub struct Frame {
     /// Its offset is 0 if the handler has a segment of its own.
     pub landing: Landing,
 }
-
-type PlainClause = unsafe extern "C-unwind" fn(*mut c_void, Word) -> Word;
 
 /// Runs `body(env, handler)` under a new handler with `count` clauses, which need not outlive the
 /// call.
@@ -98,7 +96,7 @@ unsafe fn on_new_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wor
         frame.write(Frame { clauses, env, count: table.len(), landing: Landing::default() });
         segment.base.set(frame.addr());
         segment.label.set(label);
-        arch::enter(ptr::from_ref(segment).addr(), body, env as usize, label.0 as usize)
+        enter(segment, body, env as usize, label.0 as usize)
     }
 }
 
@@ -117,7 +115,9 @@ unsafe fn on_this_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wo
         if outcome.code == 0 {
             return outcome.value;
         }
-        let value = mem::transmute::<usize, PlainClause>(outcome.code)((*frame).env, outcome.value);
+        // The guard refuses an exception, which could not pass this frame.
+        let (env, value) = ((*frame).env as usize, outcome.value as usize);
+        let value = arch::guard(&raw mut (*frame).landing, outcome.code, env, value).value;
         match Thread::get().tail.take() {
             0 => value,
             target => arch::resume(target, value),
@@ -130,13 +130,9 @@ unsafe fn on_this_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wo
 /// # Safety
 /// The caller invariant, and the handler is active.
 #[unsafe(no_mangle)]
-pub unsafe extern "C-unwind" fn trek_raise(
-    handler: Handler,
-    operation: usize,
-    value: Word,
-) -> Word {
-    // SAFETY: as the caller promises.
-    unsafe { raise(handler, operation, value, false) }
+#[unsafe(naked)]
+pub unsafe extern "C" fn trek_raise(handler: Handler, operation: usize, value: Word) -> Word {
+    arch::raise_then_call!(raise::<false>, after_tail_clause)
 }
 
 /// `trek_raise`, which also makes sure that the handler is active.
@@ -144,19 +140,29 @@ pub unsafe extern "C-unwind" fn trek_raise(
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C-unwind" fn trek_raise_checked(
+#[unsafe(naked)]
+pub unsafe extern "C" fn trek_raise_checked(
     handler: Handler,
     operation: usize,
     value: Word,
 ) -> Word {
-    // SAFETY: as the caller promises.
-    unsafe { raise(handler, operation, value, true) }
+    arch::raise_then_call!(raise::<true>, after_tail_clause)
 }
 
-#[inline(always)]
-unsafe fn raise(handler: Handler, operation: usize, value: Word, strict: bool) -> Word {
+extern "C" fn after_tail_clause(value: Word) -> Word {
+    if Thread::get().tail.get() != 0 {
+        fatal("RESUME_TAIL in a tail clause; use RESUME there");
+    }
+    value
+}
+
+unsafe extern "C" fn raise<const STRICT: bool>(
+    handler: Handler,
+    operation: usize,
+    value: Word,
+) -> Raised {
     let (thread, current) = Thread::started();
-    let Place { segment, address } = locate(thread, current, handler, strict);
+    let Place { segment, address } = locate(thread, current, handler, STRICT);
     let frame: *const Frame = ptr::with_exposed_provenance(address);
     let target = ptr::from_ref(segment).addr();
     // SAFETY: the frame invariant, and a clause has the signature of its kind.
@@ -171,14 +177,8 @@ unsafe fn raise(handler: Handler, operation: usize, value: Word, strict: bool) -
         }
         let clause = *(*frame).clauses.add(operation);
         let function = clause.function.map_or(0, |function| function as usize);
-        match clause.kind as u8 {
-            KIND_TAIL => {
-                let value = mem::transmute::<usize, PlainClause>(function)(env, value);
-                if Thread::get().tail.get() != 0 {
-                    fatal("RESUME_TAIL in a tail clause; use RESUME there");
-                }
-                value
-            }
+        let word = match clause.kind as u8 {
+            KIND_TAIL => return Raised { word: env as Word, clause: function },
             KIND_ABORT => {
                 thread.exit.set(Exit { handler: handler.addr(), operation, value });
                 let landing = &raw const (*frame).landing;
@@ -189,7 +189,8 @@ unsafe fn raise(handler: Handler, operation: usize, value: Word, strict: bool) -
                 segment.kind.set(kind);
                 arch::capture(target, function, env as usize, value, segment.ticket.get())
             }
-        }
+        };
+        Raised { word, clause: 0 }
     }
 }
 

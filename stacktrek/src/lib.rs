@@ -24,6 +24,7 @@ compile_error!("stacktrek runs on x86-64 Linux only");
 mod arch;
 mod cleanup;
 mod continuation;
+mod debugger;
 mod fatal;
 mod handler;
 mod hopper;

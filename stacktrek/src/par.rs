@@ -7,11 +7,11 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use std::sync::{Once, OnceLock};
 
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
-use smmu::hook;
+use smmu::{Segment, hook};
 
-use crate::arch;
 use crate::cleanup::Action;
 use crate::fatal::{OrFatal, fatal};
+use crate::segment::enter;
 use crate::settings::thread_count;
 use crate::thread::Thread;
 
@@ -56,8 +56,15 @@ fn start_threads() -> Option<ThreadPool> {
     })
 }
 
+/// The segment that waits for the branches, if its thread has started.
+#[derive(Clone, Copy)]
+struct Waiting(Option<&'static Segment>);
+
+// SAFETY: branches only read the labels of its chain, which do not change while it waits.
+unsafe impl Send for Waiting {}
+
 /// Runs `function(env)` on a segment of its own, which no raise can leave.
-fn run_branch(function: usize, env: usize) {
+fn run_branch(waiting: Waiting, function: usize, env: usize) {
     unsafe extern "C-unwind" fn body(function: unsafe extern "C-unwind" fn(usize), env: usize) {
         // SAFETY: the caller invariant.
         unsafe { function(env) };
@@ -68,11 +75,10 @@ fn run_branch(function: usize, env: usize) {
     let segment = thread.cache.get_stack().or_fatal();
     segment.base.set(segment.top.get());
     segment.mark(hook::FORK);
+    segment.leaf.set(waiting.0);
     thread.forks.set(thread.forks.get() + 1);
     // SAFETY: the segment is new. Nothing can capture across it, so the thread stays the same.
-    unsafe {
-        arch::enter(ptr::from_ref(segment).addr(), body as *const () as usize, function, env)
-    };
+    unsafe { enter(segment, body as *const () as usize, function, env) };
     thread.forks.set(thread.forks.get() - 1);
 }
 
@@ -90,7 +96,8 @@ pub unsafe extern "C" fn trek_par(
     let (Some(first), Some(second)) = (first, second) else {
         fatal("trek_par with a null function")
     };
-    let branch = |function: usize, env: usize| move || run_branch(function, env);
+    let waiting = Waiting(Thread::get().current.get());
+    let branch = |function: usize, env: usize| move || run_branch(waiting, function, env);
     let first = branch(first as usize, first_env as usize);
     let second = branch(second as usize, second_env as usize);
     match pool() {

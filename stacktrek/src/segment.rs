@@ -2,9 +2,9 @@
 
 use std::ptr;
 
-use smmu::{Label, Pointers, Search, Segment};
+use smmu::{Label, Pointers, Search, Segment, hook, tools};
 
-use crate::arch::link_frames;
+use crate::arch::{self, link_frames};
 use crate::fatal::OrFatal;
 use crate::thread::Thread;
 
@@ -59,6 +59,19 @@ pub unsafe fn copy(thread: &Thread, outermost: &'static Segment) -> &'static Seg
         link_inner_frames(copy);
         copy
     }
+}
+
+/// Runs `body(first, second)` on `segment`, below its `base`, and frees it afterwards.
+///
+/// # Safety
+/// The segment is new, and `body` is a C function of at most two words.
+#[inline(always)]
+pub unsafe fn enter(segment: &Segment, body: usize, first: usize, second: usize) -> isize {
+    if segment.has(hook::TRACED) {
+        tools::switch_to(segment);
+    }
+    // SAFETY: as the caller promises.
+    unsafe { arch::enter(ptr::from_ref(segment).addr(), body, first, second) }
 }
 
 /// An empty segment, to be entered.

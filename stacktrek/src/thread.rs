@@ -55,7 +55,7 @@ impl Thread {
     #[cold]
     fn start(&'static self) -> &'static Segment {
         let settings = settings();
-        let hooks = if settings.stress { hook::TRACED } else { 0 };
+        let hooks = if smmu::tools::start_thread() || settings.stress { hook::TRACED } else { 0 };
         // SAFETY: thread-local storage stays put, and `stop` runs before it goes.
         let root = unsafe { self.cache.start(settings.stack_size, hooks) }.or_fatal();
         self.root.set(Some(root));

@@ -2,9 +2,9 @@
 
 use std::ptr;
 
-use smmu::{Segment, hook};
+use smmu::{Segment, hook, tools};
 
-use crate::arch::link_frames;
+use crate::arch::{Landing, link_frames};
 use crate::fatal::{OrFatal, fatal};
 use crate::segment::{copy, pointers_of};
 use crate::settings::settings;
@@ -51,7 +51,7 @@ pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
     let (thread, current) = Thread::started();
     let target = request.target;
     // SAFETY: as above; the switch's caller owns the target, unless it asks for a copy.
-    unsafe {
+    let next = unsafe {
         match request.reason {
             Reason::Capture => capture(thread, current, request),
             Reason::Resume => {
@@ -70,7 +70,15 @@ pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
                 unwind(thread, target.leaf.get().unwrap_or(target), request)
             }
         }
+    };
+    if let Some(current) = thread.current.get().filter(|current| current.has(hook::TRACED)) {
+        tools::switch_to(current);
+        if matches!(next, Next::Land) {
+            // SAFETY: the landing is in a frame of the current segment.
+            tools::end_frames(current.sp.get()..unsafe { Landing::stack_pointer(request.landing) });
+        }
     }
+    next
 }
 
 /// Moves a virtual continuation, if the stress switch is on.
@@ -151,7 +159,11 @@ unsafe fn unwind(thread: &Thread, current: &'static Segment, request: &mut Trans
     for segment in current.outward() {
         let is_last = ptr::eq(segment, target);
         let lands_here = is_last && request.landing != 0;
-        let floor = if lands_here { segment.depth_of(request.landing) } else { 0 };
+        let floor = match lands_here {
+            // SAFETY: the innermost segment is resident, and the landing is in a frame of it.
+            true => segment.depth_of(unsafe { Landing::stack_pointer(request.landing) }),
+            false => 0,
+        };
         if segment.cleanup.get() > floor {
             request.landing = segment.at_depth(segment.cleanup.get());
             request.function = INTERRUPTED;
@@ -159,6 +171,9 @@ unsafe fn unwind(thread: &Thread, current: &'static Segment, request: &mut Trans
         }
         if lands_here {
             return Next::Land;
+        }
+        if segment.has(hook::TRACED) {
+            tools::empty_stack(segment);
         }
         // Its frames are dead, so there is nothing to save if it is swapped out.
         segment.sp.set(segment.top.get());

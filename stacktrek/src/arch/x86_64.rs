@@ -97,6 +97,55 @@ pub struct Landing {
     pub offset: usize,
 }
 
+impl Landing {
+    /// # Safety
+    /// `landing` is the address of one whose guard is running.
+    pub unsafe fn stack_pointer(landing: usize) -> usize {
+        // SAFETY: as the caller promises.
+        landing
+            .wrapping_sub(unsafe { (*std::ptr::with_exposed_provenance::<Self>(landing)).offset })
+    }
+}
+
+/// What is left to do of a raise: `clause(word, value)` if there is a clause, else `word` is its
+/// value.
+#[repr(C)]
+pub struct Raised {
+    pub word: isize,
+    pub clause: usize,
+}
+
+/// The body of a naked function (handler, operation, value) that calls `$raise` with the same, and
+/// then the tail clause that it gives. No Rust frame is under the clause, so it may throw.
+macro_rules! raise_then_call {
+    ($raise:path, $after_clause:path) => {
+        std::arch::naked_asm!(
+            ".cfi_startproc",
+            "push rdx",
+            ".cfi_adjust_cfa_offset 8",
+            "call {raise}@PLT",
+            "pop rsi",
+            ".cfi_adjust_cfa_offset -8",
+            "test rdx, rdx",
+            "jnz 2f",
+            "ret",
+            "2:",
+            "push rsi",
+            ".cfi_adjust_cfa_offset 8",
+            "mov rdi, rax",
+            "call rdx",
+            "pop rsi",
+            ".cfi_adjust_cfa_offset -8",
+            "mov rdi, rax",
+            "jmp {after_clause}@PLT",
+            ".cfi_endproc",
+            raise = sym $raise,
+            after_clause = sym $after_clause,
+        )
+    };
+}
+pub(crate) use raise_then_call;
+
 /// How a guarded body ended.
 #[repr(C)]
 pub struct Outcome {

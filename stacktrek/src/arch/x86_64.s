@@ -431,6 +431,8 @@ trek_function trek_switch_guard
     sub rdx, [rdx]
     mov rsp, rdx
     .cfi_restore_state
+    # LLVM's assembler does not restore the offset that it counts from.
+    .cfi_def_cfa_offset 64
     mov rax, rsi
     mov rdx, rcx
     .irp register, rcx, r15, r14, r13, r12, rbx, rbp

@@ -1,0 +1,66 @@
+//! Valgrind's client requests, as `valgrind.h` and `memcheck.h` number them.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+const RUNNING_ON_VALGRIND: usize = 0x1001;
+const STACK_REGISTER: usize = 0x1501;
+const STACK_DEREGISTER: usize = 0x1502;
+const MEMCHECK: usize = (b'M' as usize) << 24 | (b'C' as usize) << 16;
+const MAKE_MEM_UNDEFINED: usize = MEMCHECK + 1;
+const MAKE_MEM_DEFINED: usize = MEMCHECK + 2;
+
+/// Gives 0 on a real processor, where the rotations add up to nothing.
+#[cfg(target_arch = "x86_64")]
+fn request(code: usize, first: usize, second: usize) -> usize {
+    let arguments = [code, first, second, 0, 0, 0];
+    let result;
+    // SAFETY: it leaves every register but rdx and the flags as they were.
+    unsafe {
+        std::arch::asm!(
+            "rol rdi, 3; rol rdi, 13; rol rdi, 61; rol rdi, 51; xchg rbx, rbx",
+            in("rax") &arguments,
+            inlateout("rdx") 0_usize => result,
+            options(nostack),
+        );
+    }
+    result
+}
+
+#[cfg(not(target_arch = "x86_64"))]
+fn request(_: usize, _: usize, _: usize) -> usize {
+    0
+}
+
+pub fn is_running() -> bool {
+    request(RUNNING_ON_VALGRIND, 0, 0) != 0
+}
+
+/// Valgrind's number for each stack, by its lowest address.
+fn stack_ids() -> MutexGuard<'static, BTreeMap<usize, usize>> {
+    static IDS: Mutex<BTreeMap<usize, usize>> = Mutex::new(BTreeMap::new());
+    IDS.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+pub fn register_stack(bounds: Range<usize>) {
+    if is_running() {
+        stack_ids().insert(bounds.start, request(STACK_REGISTER, bounds.start, bounds.end - 1));
+    }
+}
+
+pub fn deregister_stack(start: usize) {
+    if is_running()
+        && let Some(id) = stack_ids().remove(&start)
+    {
+        request(STACK_DEREGISTER, id, 0);
+    }
+}
+
+pub fn make_undefined(range: Range<usize>) {
+    request(MAKE_MEM_UNDEFINED, range.start, range.len());
+}
+
+pub fn make_defined(range: Range<usize>) {
+    request(MAKE_MEM_DEFINED, range.start, range.len());
+}
