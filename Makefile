@@ -3,6 +3,8 @@
 # make test     every test; test-rust, test-c and test-install are its parts
 # make lint     rustfmt, clippy and clang-tidy
 # make bench    the benchmarks; ARGS="all" or ARGS="--help" reaches the runner
+# make bench-primitives
+#               criterion's benchmarks of each primitive; ARGS reaches criterion
 # make install  under PREFIX, and DESTDIR
 
 PREFIX ?= /usr/local
@@ -23,7 +25,8 @@ NEED := scripts/need-packages.sh
 
 export CARGO_TARGET_DIR VERSION ABI CC
 
-.PHONY: all lexac libraries run test test-rust test-c test-install lint bench install clean always
+.PHONY: all lexac libraries run test test-rust test-c test-install lint bench bench-primitives
+.PHONY: install clean always
 .NOTPARALLEL:
 .DELETE_ON_ERROR:
 
@@ -77,6 +80,11 @@ bench: all
 	@$(NEED) bench
 	$(CARGO) build --release -p stacktrek-benches
 	$(OUT)/stacktrek-benches $(ARGS)
+
+bench-primitives: libraries
+	@$(NEED) lexac bench
+	STACKTREK_ARCHIVE="$(abspath $(OUT))/libstacktrek.a" \
+		$(CARGO) bench -p stacktrek-benches --features primitives --bench primitives -- $(ARGS)
 
 # `sudo make install` after `make` needs no Rust toolchain for root.
 install: $(if $(shell command -v $(CARGO)),all)

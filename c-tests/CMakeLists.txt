@@ -110,6 +110,7 @@ add_test(NAME valgrind/cases
 
 program(by_dlopen WITH gcc -O2 SOURCES programs/by_dlopen.c)
 add_test(NAME dlopen COMMAND ./by_dlopen "${SHARED}")
+add_test(NAME guide COMMAND "${CHECKS}/guide.sh" "${STATIC}")
 add_test(NAME libraries COMMAND "${CHECKS}/libraries.sh" "${LIBRARIES}" ./hardened)
 
 file(GLOB EXPECTED_OUTPUTS CONFIGURE_DEPENDS examples/*.out)

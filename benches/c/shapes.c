@@ -84,6 +84,12 @@ double time_copy(long operations, long bytes) {
     return s.seconds;
 }
 
+double time_copy_in_place(long operations, long bytes) {
+    shape s = {.operations = operations, .size = bytes};
+    HANDLE(hold_bytes, &s, TREK_MULTISHOT(copy_loop));
+    return s.seconds;
+}
+
 // Each of these handlers can capture, so each has a segment.
 static trek_word nest_handlers(void *env, trek_handler unused) {
     (void)unused;

@@ -4,6 +4,7 @@
 
 // Each gives the seconds that its loop took, leaving out the set-up.
 double time_copy(long operations, long bytes);
+double time_copy_in_place(long operations, long bytes);
 double time_capture(long operations, long handlers);
 double time_raise_across_handlers(long operations, long handlers);
 double time_raise_across_copies(long operations, long copies);
