@@ -33,6 +33,9 @@
 // A context starts with this many bytes of saved registers.
 #define TREK_CONTEXT_REGISTERS 16
 
+// The same for a virtual copy of a compiler's continuation, in a tail resume.
+#define TREK_TARGET_BARE_COPY 2
+
 // The hop gives another clue.
 #define TREK_HOP_CLUE 0
 
@@ -320,9 +323,6 @@ void *trek_deref(trek_ref reference);
 
 // An empty segment, to be entered.
 struct trek_segment *trek_segment_get(void);
-
-// A virtual copy of the suspended chain that `outermost` ends.
-struct trek_segment *trek_segment_copy(const struct trek_segment *outermost);
 
 // Frees the suspended chain that `outermost` ends, without running its clean-ups.
 void trek_segment_drop(const struct trek_segment *outermost);

@@ -57,7 +57,7 @@ trek_outcome trek_switch_guard(uintptr_t first, uintptr_t second, trek_landing *
                                uintptr_t body);
 
 /* trek_jump_resume, in constant stack if a clause reaches it by tail calls alone. */
-trek_word trek_switch_resume_last(trek_segment *target, trek_word value);
+trek_word trek_switch_resume_last(uintptr_t target, trek_word value);
 
 #ifdef __cplusplus
 }

@@ -13,7 +13,9 @@ use crate::segment::{KIND_MULTISHOT, KIND_VIRTUAL, copy, trek_segment_drop};
 use crate::thread::{Exit, Thread};
 
 /// Added to a segment's address, asks the switch for an in-place copy.
-const IN_PLACE: usize = 1;
+pub const TARGET_IN_PLACE: usize = 1;
+/// The same for a virtual copy of a compiler's continuation, in a tail resume.
+pub const TARGET_BARE_COPY: usize = 2;
 
 pub struct ContTag;
 
@@ -48,7 +50,7 @@ pub unsafe extern "C" fn trek_cont_prepare(k: Cont, is_final: bool) -> usize {
         let segment = suspended(k);
         match segment.kind.get() {
             KIND_VIRTUAL if !is_final => ptr::from_ref(copy(thread, segment)).addr(),
-            KIND_MULTISHOT if !is_final => ptr::from_ref(segment).addr() + IN_PLACE,
+            KIND_MULTISHOT if !is_final => ptr::from_ref(segment).addr() + TARGET_IN_PLACE,
             _ => {
                 segment.void_ticket();
                 ptr::from_ref(segment).addr()

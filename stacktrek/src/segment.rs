@@ -80,16 +80,6 @@ pub extern "C" fn trek_segment_get() -> *mut Segment {
     ptr::from_ref(Thread::started().0.cache.get_stack().or_fatal()).cast_mut()
 }
 
-/// A virtual copy of the suspended chain that `outermost` ends.
-///
-/// # Safety
-/// No thread uses the chain up meanwhile.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_segment_copy(outermost: &'static Segment) -> *mut Segment {
-    // SAFETY: as the caller promises.
-    ptr::from_ref(unsafe { copy(Thread::started().0, outermost) }).cast_mut()
-}
-
 /// Frees the suspended chain that `outermost` ends, without running its clean-ups.
 ///
 /// # Safety

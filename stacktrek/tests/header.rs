@@ -35,8 +35,17 @@ const TYPES: &[(&str, &str)] = &[
     ("Word", "trek_word"),
 ];
 
-const CONSTANT_PREFIXES: &[&str] =
-    &["CONTEXT_", "FENCE", "FORK", "HOP_", "REDIRECT_", "KIND_", "LABEL_", "TICKET_"];
+const CONSTANT_PREFIXES: &[&str] = &[
+    "CONTEXT_",
+    "FENCE",
+    "FORK",
+    "HOP_",
+    "REDIRECT_",
+    "KIND_",
+    "LABEL_",
+    "TARGET_BARE",
+    "TICKET_",
+];
 
 fn generate(root: &Path) -> String {
     let mut config = cbindgen::Config::from_file(root.join("cbindgen.toml")).unwrap();

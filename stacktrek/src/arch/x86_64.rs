@@ -31,6 +31,7 @@ use std::mem::offset_of;
 
 use smmu::{Cache, Entry, Segment, hook};
 
+use crate::continuation::{TARGET_BARE_COPY, TARGET_IN_PLACE};
 use crate::thread::Thread;
 use crate::transfer::{Next, Reason, Transfer, transfer};
 
@@ -79,6 +80,8 @@ global_asm!(
     LABEL_CAPACITY = const offset_of!(Segment, label_capacity),
     CAPTURE_HOOKS = const hook::DISPLACING | hook::TRACED,
     RESUME_HOOKS = const hook::WATCHED | hook::SHARED | hook::SWAPPED | hook::TRACED,
+    TARGET_IN_PLACE = const TARGET_IN_PLACE,
+    TARGET_BARE_COPY = const TARGET_BARE_COPY,
     FOR_CAPTURE = const Reason::Capture as usize,
     FOR_RESUME = const Reason::Resume as usize,
     FOR_RESUME_COPY = const Reason::ResumeCopy as usize,

@@ -195,10 +195,14 @@ trek_function trek_switch_capture
     mov rax, rcx
     mov r10, fs:[r9 + {CURRENT}]
     mov [r10 + {SP}], rsp
-    test al, 1
+    test al, {TARGET_IN_PLACE} | {TARGET_BARE_COPY}
     jz .Ltrek_attach
+    test al, {TARGET_IN_PLACE}
+    jnz .Ltrek_resume_in_place
+    sub rax, {TARGET_BARE_COPY}
+    jmp .Ltrek_copy
 .Ltrek_resume_in_place:
-    dec rax
+    sub rax, {TARGET_IN_PLACE}
     trek_slow {FOR_RESUME_IN_PLACE}
 .Ltrek_capture_several:
     test r11, r11
@@ -225,11 +229,17 @@ trek_function trek_switch_resume
     mov r11, [rax + {BASE}]
     lea rdx, [rsp + {RECORD}]
     mov [r11 - {LINK_SIZE}], rdx
-    mov r11, [rax + {LEAF}]
-    mov fs:[r9 + {CURRENT}], r11
-    mov rsp, [r11 + {SP}]
+    # A branch, so that the usual case does not wait for the load.
+    cmp rax, [rax + {LEAF}]
+    jne .Ltrek_resume_several
+.Ltrek_run_leaf:
+    mov fs:[r9 + {CURRENT}], rax
+    mov rsp, [rax + {SP}]
     mov rax, rsi
     trek_restore
+.Ltrek_resume_several:
+    mov rax, [rax + {LEAF}]
+    jmp .Ltrek_run_leaf
 .Ltrek_resume_slowly:
     trek_slow {FOR_RESUME}
     trek_when_odd .Ltrek_resume
@@ -238,7 +248,7 @@ trek_end trek_switch_resume
 # The same, or with the low bit of rax set, runs an in-place copy of the chain.
 trek_function trek_switch_resume_any
     trek_cfi_jumped
-    test al, 1
+    test al, {TARGET_IN_PLACE}
     jz .Ltrek_resume
 .Ltrek_resume_any:
     trek_save .Ltrek_resume_any
@@ -269,6 +279,7 @@ trek_function trek_switch_resume_copy
     trek_cfi_jumped
 .Ltrek_resume_copy:
     trek_save .Ltrek_resume_copy
+.Ltrek_copy:
     mov r11, fs:[r9 + {FREE}]
     test r11, r11
     jz .Ltrek_copy_slowly
@@ -342,7 +353,7 @@ trek_function trek_switch_resume_copy
     trek_when_odd .Ltrek_resume_copy
 trek_end trek_switch_resume_copy
 
-# A C function (segment, value) that resumes. When a clause reaches it by tail calls alone, it
+# A C function (target, value) that resumes. When a clause reaches it by tail calls alone, it
 # returns to the switch that ran the clause, which resumes with no new frame.
 trek_function trek_switch_resume_last
     lea rax, [rip + .Ltrek_clause_returned]
@@ -360,7 +371,10 @@ trek_function trek_switch_resume_last
     .endr
     mov rax, rdi
     lea r8, [rip + .Ltrek_resumed_last]
-    jmp .Ltrek_resume
+    test al, {TARGET_BARE_COPY}
+    jz .Ltrek_resume
+    sub rax, {TARGET_BARE_COPY}
+    jmp .Ltrek_resume_copy
 .Ltrek_resumed_last:
     .irp register, rcx, r15, r14, r13, r12
     pop \register
@@ -384,10 +398,11 @@ trek_function trek_switch_unwind
     jne .Ltrek_unwind_slowly
     test rdx, rdx
     jnz .Ltrek_land_here
-    test rcx, rcx
-    jz .Ltrek_unwind_slowly
     trek_leave .Ltrek_unwind_slowly
-    jmp .Ltrek_clause
+    test rcx, rcx
+    jnz .Ltrek_clause
+    mov rax, rsi
+    trek_restore
     trek_cfi_jumped
 .Ltrek_land_here:
     test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}

@@ -137,12 +137,12 @@ TREK_INLINE lexa_word lexa_resume(lexa_word k, lexa_word value, lexa_where where
     return trek_jump_resume(segment, value);
 }
 
-/* The segment that such a `resume` runs. */
-TREK_INLINE trek_segment *lexa_to_resume(lexa_word k, lexa_where where) {
+/* The target of such a `resume` in tail position. */
+TREK_INLINE uintptr_t lexa_to_resume(lexa_word k, lexa_where where) {
     trek_segment *segment = lexa_suspended(k, where);
-    if (segment->kind == TREK_KIND_BARE_VIRTUAL) return trek_segment_copy(segment);
+    if (segment->kind == TREK_KIND_BARE_VIRTUAL) return (uintptr_t)segment + TREK_TARGET_BARE_COPY;
     segment->owner = (uintptr_t)k + 1;
-    return segment;
+    return (uintptr_t)segment;
 }
 
 TREK_INLINE bool lexa_take_computation(void) {

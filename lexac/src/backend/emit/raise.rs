@@ -5,7 +5,7 @@ use super::Context;
 use super::names::identifier;
 use super::unit::Emitter;
 use super::writer::{Writer, put, quoted};
-use crate::backend::flat::{Atom, Clause, Kind, Shape, SiteId};
+use crate::backend::flat::{Atom, Clause, Kind, Shape, SiteId, UnitId};
 use crate::backend::flow::{Thing, clause_for};
 use crate::ir::OperationId;
 use crate::source::Span;
@@ -47,6 +47,17 @@ impl Context<'_> {
             false => format!("(trek_translation){{NULL, (uintptr_t){handler}}}"),
             true if is_base => format!("lexa_find_base({handler}, {place})"),
             true => format!("lexa_find({handler}, \"handler\", {place})"),
+        }
+    }
+
+    /// The value of an abort clause that only names one, and so need not be called.
+    fn plain_result(&self, site: SiteId, unit: UnitId, argument: &str) -> Option<String> {
+        let unit = Some(&self.program.units[unit]).filter(|unit| unit.body.steps.is_empty())?;
+        match unit.body.result {
+            Atom::Local(local) if unit.params.first() == Some(&local) => Some(argument.to_owned()),
+            Atom::Local(local) if unit.params.contains(&local) => None,
+            Atom::Local(local) => Some(format!("frame[{}]", self.slot_of(site, local))),
+            constant => Some(self.names.atom(constant)),
         }
     }
 
@@ -109,6 +120,8 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
             Some(_) => "0".to_owned(),
             None => format!("(uintptr_t)(frame + {})", context.landing_slot(target.site)),
         };
+        let result = clause.unit.and_then(|unit| context.plain_result(target.site, unit, value));
+        let (code, value) = result.as_ref().map_or((&*code, value), |result| ("0", result));
         put!(out, "trek_jump_unwind(segment, {code}, (uintptr_t)frame, {value}, {landing});");
     };
     if is_interruptible && !is_walked {
