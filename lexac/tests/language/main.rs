@@ -3,6 +3,7 @@
 mod cases;
 mod docs;
 mod errors;
+mod exceptional;
 mod limits;
 mod random;
 mod support;

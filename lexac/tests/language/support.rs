@@ -1,6 +1,7 @@
 //! Running `lexac`, and the programs that it builds.
 
 use std::ffi::OsStr;
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -23,6 +24,13 @@ pub const PLAIN: Switches = &[];
 pub const MOVING: Switches = &[("STACKTREK_STRESS", "1"), ("STACKTREK_THREADS", "1")];
 pub const COLLECTING: Switches = &[("LEXA_GC_STRESS", "1"), ("STACKTREK_THREADS", "8")];
 pub const EVERY_SWITCH: [Switches; 3] = [PLAIN, MOVING, COLLECTING];
+
+/// The seeds of a property test: those in `LEXA_SEEDS`, if it is set.
+pub fn seeds(default: Range<u64>) -> Range<u64> {
+    let Ok(text) = std::env::var("LEXA_SEEDS") else { return default };
+    let parse = || text.split_once("..").and_then(|(a, b)| Some(a.parse().ok()?..b.parse().ok()?));
+    parse().expect("LEXA_SEEDS is a range, such as 100..200")
+}
 
 pub fn in_repository(path: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name(path)

@@ -25,12 +25,6 @@ const MISUSED_SCENARIOS: usize = 2;
 /// Each costs a compilation.
 const SHRINK_ATTEMPTS: usize = 100;
 
-fn seeds() -> Range<u64> {
-    let Ok(text) = std::env::var("LEXA_SEEDS") else { return DEFAULT_SEEDS };
-    let parse = || text.split_once("..").and_then(|(a, b)| Some(a.parse().ok()?..b.parse().ok()?));
-    parse().expect("LEXA_SEEDS is a range, such as 100..200")
-}
-
 /// What the interpreter makes of a scenario.
 enum Verdict {
     Prints(String),
@@ -153,7 +147,7 @@ fn compare(seed: u64, features: Features, judged: &[(Scenario, Verdict)]) -> Res
 #[test]
 fn random_programs_compiled() {
     let mut report = Report::default();
-    for seed in seeds() {
+    for seed in seeds(DEFAULT_SEEDS) {
         let features = Features::of(seed);
         if let Err(failure) = compare(seed, features, &generate(seed, features)) {
             eprintln!("{failure}");
