@@ -2,6 +2,7 @@
 
 mod async_io;
 mod compile;
+mod exceptional;
 mod growth;
 mod memory;
 mod parallel;
@@ -40,13 +41,14 @@ pub struct Suite {
 }
 
 /// The first is the default.
-pub const SUITES: [Suite; 8] = [
+pub const SUITES: [Suite; 9] = [
     programs::SUITE,
     peers::SUITE,
     scaling::SUITE,
     memory::SUITE,
     compile::SUITE,
     parallel::SUITE,
+    exceptional::SUITE,
     growth::SUITE,
     async_io::SUITE,
 ];

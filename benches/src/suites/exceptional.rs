@@ -1,0 +1,107 @@
+use std::fs;
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+use super::{Bench, Suite};
+use crate::table::{Table, at_most, comparison, time};
+use crate::timing::{Side, race, race_self_timed};
+use crate::toolchain::source;
+
+pub const SUITE: Suite = Suite {
+    name: "exceptional",
+    title: "Exceptional effects beside passed handlers; the tables' bytes, and share of the binary",
+    columns: &["exceptional", "passed", "ratio", "target", "tables", "share"],
+    run,
+};
+
+/// The name, and a quick and a full input.
+const PROGRAMS: [(&str, [&str; 2]); 8] = [
+    ("catalan", ["10", "17"]),
+    ("bezout", ["200", "2500"]),
+    ("golomb", ["30", "68"]),
+    ("hofstadter_q", ["20", "35"]),
+    ("karatsuba", ["10000", "1000000"]),
+    ("ackermann", ["6", "10"]),
+    ("palindrome_partition", ["14", "25"]),
+    ("lattice_path", ["8", "13"]),
+];
+
+/// The calls between two yields. The target is for effects that are rare, as in the last two.
+const SLICES: [u32; 5] = [10, 100, 1000, 10_000, 100_000];
+const RARE: u32 = 10_000;
+
+/// The row, the input of `walk.lx`, and the most nanoseconds.
+const WALKS: [(&str, &str, Option<f64>); 3] = [
+    ("walk_frame", "0", Some(10.0)),
+    ("walk_frame_with_hopper", "1", Some(10.0)),
+    ("raise_from_one_frame", "2", None),
+];
+
+const MOST_LOSS: f64 = 1.03;
+
+/// The bytes of the rows and the hoppers, by the executable's symbols.
+fn table_bytes(executable: &Path) -> Result<u64> {
+    let symbols = Side::new("nm").arg("--format=posix").arg(executable).run()?.output;
+    let mut bytes = 0;
+    for line in symbols.lines() {
+        if let [name, _, _, size] = line.split_whitespace().collect::<Vec<_>>()[..]
+            && (name == "lexa_rows" || name.starts_with("lexa_hop"))
+        {
+            bytes += u64::from_str_radix(size, 16)?;
+        }
+    }
+    Ok(bytes)
+}
+
+/// The bytes of code and data, without the symbols.
+fn loaded_bytes(executable: &Path) -> Result<u64> {
+    let sizes = Side::new("size").arg(executable).run()?.output;
+    let text_and_data = sizes.lines().nth(1).context("`size` gave no figures")?.split_whitespace();
+    text_and_data.take(2).map(|figure| Ok(figure.parse::<u64>()?)).sum()
+}
+
+fn both_ways(bench: &Bench, name: &str, input: &str) -> Result<Vec<String>> {
+    let file = format!("exceptional/{name}.lx");
+    let executable = bench.tools.product(&format!("{file}.passed"));
+    let ordinary = executable.with_extension("lx");
+    let text = fs::read_to_string(source(&file))?;
+    fs::write(&ordinary, text.replace("exceptional effect", "effect"))?;
+    let lexac = bench.tools.lexac().arg("-O3").arg(bench.tools.cc_flag());
+    lexac.arg(ordinary).arg("-o").arg(&executable).run()?;
+
+    let passed = Side::new(executable).arg(input);
+    let walked = bench.tools.lexa(&file)?.arg(input).printing(passed.run()?.output);
+    let mut cells = comparison(race([&walked, &passed], bench.rounds)?, MOST_LOSS);
+    let executable = bench.tools.product(&file);
+    let tables = table_bytes(&executable)?;
+    let share = 100.0 * tables as f64 / loaded_bytes(&executable)? as f64;
+    cells.extend([format!("{tables} B"), format!("{share:.2}%")]);
+    Ok(cells)
+}
+
+fn run(bench: &Bench, table: &mut Table) -> Result<()> {
+    for (name, [quick, full]) in PROGRAMS {
+        table.row(name, || both_ways(bench, name, if bench.quick { quick } else { full }));
+    }
+    for slice in SLICES {
+        table.row(&format!("two_threads_{slice}"), || {
+            let mut cells = both_ways(bench, "two_threads", &slice.to_string())?;
+            if slice < RARE {
+                cells[3].clear();
+            }
+            Ok(cells)
+        });
+    }
+    for (name, input, limit) in WALKS {
+        table.row(name, || {
+            let program = bench.tools.lexa("exceptional/walk.lx")?.arg(input);
+            let [seconds] = race_self_timed([&program], bench.rounds)?;
+            let mut cells = vec![String::new(); SUITE.columns.len()];
+            cells[0] = time(seconds);
+            cells[3] = limit.map(|limit| at_most(seconds * 1e9, limit)).unwrap_or_default();
+            Ok(cells)
+        });
+    }
+    Ok(())
+}
