@@ -46,6 +46,9 @@ pub struct Hopper {
     pub landing: u32,
 }
 
+// SAFETY: it and its hops are constants.
+unsafe impl Sync for Hopper {}
+
 /// Addresses are relative to the field that holds them, so the table needs no relocation.
 #[repr(C)]
 pub struct Row {
@@ -54,21 +57,13 @@ pub struct Row {
     pub hopper: i32,
     /// From the stack pointer to just above the frame's own return address.
     pub frame_size: u32,
-    /// Four bits for each saved register: how many words below that it is, or 0.
+    /// Four bits for each saved register: how many words below that it is, or 0. The next bit says
+    /// that the size is from the frame pointer instead.
     pub saves: u32,
 }
 
 fn relative(field: &i32) -> usize {
     ptr::from_ref(field).addr().wrapping_add_signed(*field as isize)
-}
-
-impl Row {
-    #[inline]
-    pub fn hopper(&self) -> Option<&'static Hopper> {
-        // SAFETY: the compiler points it at a constant.
-        (self.hopper != 0)
-            .then(|| unsafe { &*ptr::with_exposed_provenance(relative(&self.hopper)) })
-    }
 }
 
 impl Hopper {
@@ -81,15 +76,31 @@ impl Hopper {
     }
 }
 
-/// Rows by return address, with open addressing. It is at most half full.
-pub struct Index(Box<[Option<&'static Row>]>);
+/// A row with its addresses worked out, so that a walk needs one lookup for a frame.
+#[derive(Clone, Copy, Default)]
+#[repr(align(32))]
+pub struct Call {
+    /// 0 in an empty slot.
+    return_address: usize,
+    pub hopper: Option<&'static Hopper>,
+    pub frame_size: u32,
+    pub saves: u32,
+}
+
+/// Calls by return address, with open addressing. It is at most half full.
+pub struct Index(Box<[Call]>);
 
 impl Index {
     pub fn new(rows: &'static [Row]) -> Index {
-        let mut index = Index(vec![None; (2 * rows.len() + 1).next_power_of_two()].into());
-        for row in rows {
-            let slot = index.slot(relative(&row.return_address));
-            index.0[slot] = Some(row);
+        let mut index =
+            Index(vec![Call::default(); (2 * rows.len() + 1).next_power_of_two()].into());
+        for row @ &Row { frame_size, saves, .. } in rows {
+            // SAFETY: the compiler points it at a constant.
+            let hopper = || unsafe { &*ptr::with_exposed_provenance(relative(&row.hopper)) };
+            let (return_address, hopper) =
+                (relative(&row.return_address), (row.hopper != 0).then(hopper));
+            index.0[index.slot(return_address)] =
+                Call { return_address, hopper, frame_size, saves };
         }
         index
     }
@@ -98,14 +109,14 @@ impl Index {
     fn slot(&self, address: usize) -> usize {
         let mask = self.0.len() - 1;
         let mut slot = address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32 & mask;
-        while self.0[slot].is_some_and(|row| relative(&row.return_address) != address) {
+        while self.0[slot].return_address != address && self.0[slot].return_address != 0 {
             slot = (slot + 1) & mask;
         }
         slot
     }
 
     #[inline]
-    pub fn row(&self, return_address: usize) -> Option<&'static Row> {
-        self.0[self.slot(return_address)]
+    pub fn call(&self, return_address: usize) -> Option<&Call> {
+        Some(&self.0[self.slot(return_address)]).filter(|call| call.return_address != 0)
     }
 }

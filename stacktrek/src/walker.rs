@@ -11,7 +11,8 @@ use smmu::{Label, Search, Segment, hook};
 use crate::arch::{self, Cursor, Saved, SwitchFrame, word_at};
 use crate::fatal::{OrFatal, fatal};
 use crate::hopper::{
-    HOP_CLUE, Hop, Hopper, Index, REDIRECT_BY_CLUE, REDIRECT_TO_GUARD, REDIRECT_TO_SEGMENT, Row,
+    Call, HOP_CLUE, Hop, Hopper, Index, REDIRECT_BY_CLUE, REDIRECT_TO_GUARD, REDIRECT_TO_SEGMENT,
+    Row,
 };
 use crate::thread::Thread;
 use crate::transfer::check_path;
@@ -75,45 +76,73 @@ pub unsafe extern "C" fn trek_walk_find(walk: &mut Walk) {
 
 impl Walker {
     unsafe fn run(&mut self) -> (&'static Hopper, &'static Hop) {
-        // An abort clause runs in the place of the callee, but in the caller's terms.
-        let mut is_after_leap = false;
         loop {
-            let Some(row) = self.index.row(self.cursor.return_address) else {
-                // SAFETY: the cursor is at a live call.
-                is_after_leap = unsafe { self.leave_switch() };
-                continue;
-            };
-            if let Some(hopper) = row.hopper().filter(|_| !mem::take(&mut is_after_leap)) {
-                match hopper.hop(self.clue) {
-                    Some(hop) if hop.kind == HOP_CLUE => self.clue = hop.to as u64,
+            // SAFETY: the cursor is at a live call, and each row is that of the cursor's call.
+            unsafe {
+                let Some((call, hopper, hop)) = self.follow_clue() else {
+                    self.leave_switch();
+                    continue;
+                };
+                match hop {
                     Some(hop) => match self.waiting.pop() {
                         Some(clue) => self.clue = clue,
                         None => return (hopper, hop),
                     },
-                    // SAFETY: the hopper is this call's.
-                    None if hopper.redirect != 0 && unsafe { self.redirect(hopper) } => continue,
+                    None if self.redirect(hopper) => continue,
                     None => {}
                 }
+                self.cursor.leave(call.frame_size as usize, call.saves);
             }
-            // SAFETY: the row is this call's.
-            unsafe { self.cursor.leave(row.frame_size as usize, row.saves) };
         }
     }
 
-    unsafe fn leave_switch(&mut self) -> bool {
-        // SAFETY: the cursor is at a live call.
-        match unsafe { self.cursor.leave_switch() } {
-            Some(SwitchFrame::Leap) => return true,
-            Some(SwitchFrame::Other) => {}
-            // SAFETY: the segment is on the running chain.
-            Some(SwitchFrame::Base) => unsafe { self.leave_segment() },
-            None => fatal(format_args!(
-                "a raise of an exceptional effect met a frame that has no row in the hopper \
-                 table (it returns to {:#x}); it cannot pass through C",
-                self.cursor.return_address
-            )),
+    /// Moves out to the next call that installs the handler, redirects, or has no row. It is the
+    /// inner loop, so it works on copies, which stay in registers.
+    #[inline]
+    unsafe fn follow_clue(
+        &mut self,
+    ) -> Option<(&'static Call, &'static Hopper, Option<&'static Hop>)> {
+        let (index, mut cursor, mut clue) = (self.index, self.cursor, self.clue);
+        let stop = loop {
+            let Some(call) = index.call(cursor.return_address) else { break None };
+            if let Some(hopper) = call.hopper {
+                match hopper.hop(clue) {
+                    Some(hop) if hop.kind == HOP_CLUE => clue = hop.to as u64,
+                    None if hopper.redirect == 0 => {}
+                    hop => break Some((call, hopper, hop)),
+                }
+            }
+            // SAFETY: the row is this call's.
+            unsafe { cursor.leave(call.frame_size as usize, call.saves) };
+        };
+        (self.cursor, self.clue) = (cursor, clue);
+        stop
+    }
+
+    unsafe fn leave_switch(&mut self) {
+        // SAFETY: the cursor is at a live call, on a segment of the running chain.
+        unsafe {
+            match self.cursor.leave_switch() {
+                // An abort clause runs in the place of the callee, but in the caller's terms: the
+                // hopper of that call does not apply.
+                Some(SwitchFrame::Leap) => {
+                    let call = self.index.call(self.cursor.return_address);
+                    let call = call.unwrap_or_else(|| self.refuse_frame());
+                    self.cursor.leave(call.frame_size as usize, call.saves);
+                }
+                Some(SwitchFrame::Base) => self.leave_segment(),
+                Some(SwitchFrame::Other) => {}
+                None => self.refuse_frame(),
+            }
         }
-        false
+    }
+
+    fn refuse_frame(&self) -> ! {
+        fatal(format_args!(
+            "a raise of an exceptional effect met a frame that has no row in the hopper table (it \
+             returns to {:#x}); it cannot pass through C",
+            self.cursor.return_address
+        ))
     }
 
     unsafe fn leave_segment(&mut self) {

@@ -17,13 +17,13 @@ pub const SUITE: Suite = Suite {
 
 /// The name, and a quick and a full input.
 const PROGRAMS: [(&str, [&str; 2]); 8] = [
-    ("catalan", ["10", "17"]),
+    ("catalan", ["10", "16"]),
     ("bezout", ["200", "2500"]),
-    ("golomb", ["30", "68"]),
-    ("hofstadter_q", ["20", "35"]),
-    ("karatsuba", ["10000", "1000000"]),
+    ("golomb", ["30", "53"]),
+    ("hofstadter_q", ["20", "34"]),
+    ("karatsuba", ["10000", "600000"]),
     ("ackermann", ["6", "10"]),
-    ("palindrome_partition", ["14", "25"]),
+    ("palindrome_partition", ["14", "24"]),
     ("lattice_path", ["8", "13"]),
 ];
 

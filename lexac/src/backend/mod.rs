@@ -7,9 +7,11 @@ mod emit;
 mod flat;
 mod flow;
 mod hopper;
+mod kept_frames;
 mod last_resume;
 mod lower;
 mod placement;
+mod retry;
 mod returns;
 mod rows;
 mod silence;
@@ -80,6 +82,17 @@ fn analyse(
         deferred_clauses::convert(program);
     }
     specialise::specialise(program);
+    if !program.provenance.labels.is_empty() {
+        let (flat, flow, placement) = flatten(program, checked);
+        retry::guard(program, &kept_frames::find(&flat, &flow, &placement).retries);
+    }
+    flatten(program, checked)
+}
+
+fn flatten(
+    program: &ir::Program,
+    checked: bool,
+) -> (flat::Program, flow::Flow, placement::Placement) {
     let mut flat = lower::lower(program);
     captures::find(&mut flat);
     let flow = flow::analyse(&flat);
@@ -97,7 +110,7 @@ pub fn warnings(program: &ir::Program) -> Vec<Diagnostic> {
         Diagnostic::warning(span, "this recursive tail call keeps its frame, as it reorders or rebinds exceptional handlers")
             .hint("pass the handlers on in the same order, or make the effect an ordinary one")
     };
-    tail_calls::kept_frames(&flat, &flow, &placement).into_iter().map(warn).collect()
+    kept_frames::find(&flat, &flow, &placement).calls.into_iter().map(warn).collect()
 }
 
 pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> Output {

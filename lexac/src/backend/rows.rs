@@ -6,6 +6,8 @@ use std::fmt::Write;
 /// In the order of a row's `saves`.
 const SAVED_REGISTERS: [&str; 6] = ["%rbx", "%rbp", "%r12", "%r13", "%r14", "%r15"];
 const WORD: i64 = 8;
+/// In a row's `saves`.
+const FROM_FRAME_POINTER: i64 = 1 << 24;
 
 /// The undefined function that stands for the call of `callee` that has the hopper of that name,
 /// in which there is no underscore.
@@ -17,28 +19,51 @@ fn parse_site(operand: &str) -> Option<(&str, &str)> {
     operand.strip_prefix("lexa_site")?.trim_end_matches("@PLT").split_once('_')
 }
 
+/// The register that a frame is measured from.
+#[derive(Clone, Copy)]
+enum Base {
+    StackPointer,
+    /// The frame has been realigned, for C that was inlined into it.
+    FramePointer,
+    /// As while a large frame is being probed. It cannot be walked.
+    Other,
+}
+
+impl Base {
+    fn named(register: Option<&&str>) -> Base {
+        match register {
+            Some(&"%rsp") => Base::StackPointer,
+            Some(&"%rbp") => Base::FramePointer,
+            _ => Base::Other,
+        }
+    }
+}
+
 #[derive(Clone, Copy)]
 struct Frame {
-    /// `None` if the frame is not measured from the stack pointer, and so cannot be walked.
+    base: Base,
     size: Option<i64>,
     /// Words below the canonical frame address, or 0.
     saves: [i64; SAVED_REGISTERS.len()],
 }
 
 impl Frame {
-    const AT_ENTRY: Frame = Frame { size: Some(WORD), saves: [0; _] };
+    const AT_ENTRY: Frame =
+        Frame { base: Base::StackPointer, size: Some(WORD), saves: [0; SAVED_REGISTERS.len()] };
 
     fn follow(&mut self, directive: &str, operands: &[&str]) {
         let number = |index: usize| operands.get(index).and_then(|text| text.parse::<i64>().ok());
         let register = SAVED_REGISTERS.iter().position(|name| operands.first() == Some(name));
         match (directive, register) {
             (".cfi_startproc", _) => *self = Frame::AT_ENTRY,
-            (".cfi_def_cfa_offset", _) => self.size = self.size.and(number(0)),
+            (".cfi_def_cfa_offset", _) => self.size = number(0),
             (".cfi_adjust_cfa_offset", _) => {
                 self.size = self.size.zip(number(0)).map(|(a, b)| a + b)
             }
-            (".cfi_def_cfa", _) => self.size = number(1).filter(|_| operands[0] == "%rsp"),
-            (".cfi_def_cfa_register", _) => self.size = None,
+            (".cfi_def_cfa", _) => {
+                (self.base, self.size) = (Base::named(operands.first()), number(1))
+            }
+            (".cfi_def_cfa_register", _) => self.base = Base::named(operands.first()),
             (".cfi_offset", Some(register)) => {
                 self.saves[register] = -number(1).unwrap_or(0) / WORD
             }
@@ -50,7 +75,12 @@ impl Frame {
     fn encode(self) -> Option<(i64, i64)> {
         let fits = self.saves.iter().all(|words| (0..16).contains(words));
         let saves = self.saves.iter().rfold(0, |saves, words| saves << 4 | words);
-        Some((self.size.filter(|_| fits)?, saves))
+        let base = match self.base {
+            Base::StackPointer => 0,
+            Base::FramePointer => FROM_FRAME_POINTER,
+            Base::Other => return None,
+        };
+        Some((self.size.filter(|_| fits)?, base | saves))
     }
 }
 
@@ -83,7 +113,8 @@ pub fn add_rows(assembly: &str) -> String {
         }
     }
     let section = "\t.section\t.rodata.lexa_rows,\"a\",@progbits\n\t.p2align\t4";
-    format!("{text}{section}\nlexa_rows:\n{rows}lexa_rows_end:\n")
+    let size = "\t.size\tlexa_rows, lexa_rows_end - lexa_rows";
+    format!("{text}{size}\n{section}\nlexa_rows:\n{rows}lexa_rows_end:\n")
 }
 
 #[cfg(test)]
@@ -108,7 +139,7 @@ mod tests {
 
     #[test]
     fn a_frame_that_cannot_be_walked_has_no_row() {
-        let assembly = add_rows(".cfi_startproc\n.cfi_def_cfa_register %rbp\ncallq g\n");
+        let assembly = add_rows(".cfi_startproc\n.cfi_def_cfa_register %r11\ncallq g\n");
         assert!(assembly.ends_with("lexa_rows:\nlexa_rows_end:\n"), "{assembly}");
     }
 }

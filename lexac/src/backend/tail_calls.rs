@@ -10,7 +10,6 @@ use petgraph::graph::{DiGraph, NodeIndex};
 use super::flat::{Block, Op, Program, Role, Shape, Step, UnitId};
 use super::flow::Flow;
 use super::placement::Placement;
-use crate::source::Span;
 
 /// What a switch passes to a clause, and what fits in registers.
 const WIDTHS: std::ops::RangeInclusive<usize> = 3..=6;
@@ -56,7 +55,7 @@ pub fn ends_in_tail_position(block: &Block, placement: &Placement) -> bool {
     !block.steps.iter().any(|step| placement.is_pinned(step.target))
 }
 
-fn visit_tails(
+pub fn visit_tails(
     block: &Block,
     program: &Program,
     placement: &Placement,
@@ -68,7 +67,10 @@ fn visit_tails(
     match step.op {
         Op::Region(..) => {}
         Op::Enter(site, _)
-            if matches!(program.sites[site].shape, Shape::Inline | Shape::Walked) => {}
+            if matches!(program.sites[site].shape, Shape::Inline | Shape::Walked) =>
+        {
+            visitor(step)
+        }
         ref op => {
             visitor(step);
             op.outcomes().into_iter().for_each(|it| visit_tails(it, program, placement, visitor));
@@ -113,33 +115,8 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
     TailCalls { width, cycle_of, is_uniform }
 }
 
-/// The tail calls that are recursive, and that keep their frame because they have a hopper.
-pub fn kept_frames(program: &Program, flow: &Flow, placement: &Placement) -> Vec<Span> {
-    let mut graph = DiGraph::<(), ()>::new();
-    program.units.iter().for_each(|_| _ = graph.add_node(()));
-    let mut kept = Vec::new();
-    for (id, unit) in program.units.iter().enumerate() {
-        visit_tails(&unit.body, program, placement, &mut |step| {
-            let callee = match step.op {
-                Op::Call(callee, _, hopper) => {
-                    kept.extend(hopper.map(|_| (id, callee, step.span)));
-                    Some(callee)
-                }
-                Op::CallValue(callee, _) => flow.only_closure(callee),
-                _ => None,
-            };
-            graph.extend_with_edges(callee.map(|callee| (id as u32, callee as u32)));
-        });
-    }
-    let (cycle_of, _) = cycles(&graph);
-    kept.into_iter()
-        .filter(|&(from, to, _)| cycle_of[from] == cycle_of[to])
-        .map(|it| it.2)
-        .collect()
-}
-
 /// By node: the number of its strongly connected component, and whether that has other nodes.
-fn cycles(graph: &DiGraph<(), ()>) -> (Vec<usize>, Vec<bool>) {
+pub fn cycles(graph: &DiGraph<(), ()>) -> (Vec<usize>, Vec<bool>) {
     let mut cycle_of = vec![0; graph.node_count()];
     let mut is_shared = vec![false; graph.node_count()];
     for (number, cycle) in kosaraju_scc(graph).into_iter().enumerate() {

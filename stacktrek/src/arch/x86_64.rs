@@ -289,6 +289,8 @@ pub type Saved = [usize; 6];
 /// Where a frame saves each of those, as in a `Row`.
 const GUARD_SAVES: u32 = 0x76_5423;
 const RESUME_LAST_SAVES: u32 = 0x54_3200;
+/// With those: the frame's size is from `rbp`.
+const FROM_FRAME_POINTER: u32 = 1 << 24;
 
 /// A frame of the switches that a walk has met.
 pub enum SwitchFrame {
@@ -300,6 +302,7 @@ pub enum SwitchFrame {
 }
 
 /// A call that has not returned.
+#[derive(Clone, Copy)]
 pub struct Cursor {
     pub return_address: usize,
     /// What the stack pointer will be when it does.
@@ -341,6 +344,9 @@ impl Cursor {
     /// The frame has that size, and `saves` is as in a `Row`.
     #[inline]
     pub unsafe fn leave(&mut self, size: usize, saves: u32) {
+        if saves & FROM_FRAME_POINTER != 0 {
+            self.sp = self.saved[1];
+        }
         self.sp += size;
         // SAFETY: as the caller promises.
         unsafe {

@@ -174,7 +174,8 @@ impl Generator {
             }
             11 if self.features.par => {
                 let [a, b] = [(); 2].map(|()| self.expression(&scope.integers(), depth + 1));
-                let branch = |it| format!("(val t = newref {{1, 6, 0}}; note(t, {it}); t[0])");
+                let branch =
+                    |it| format!("(val t = newref {{1, t[1] / 4, 0}}; note(t, {it}); t[0])");
                 format!("(par a = {}, b = {} in a - b)", branch(a), branch(b))
             }
             12 if self.features.one_shot => self.drained(scope, depth),

@@ -1,7 +1,9 @@
 //! Exceptional effects: handlers that a raise finds by walking the stack.
 
+mod fixed;
 mod generator;
 mod handlers;
+mod main_path;
 mod random;
 mod scope;
 
