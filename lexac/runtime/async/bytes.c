@@ -5,12 +5,10 @@
 #include <stdio.h>
 #include <string.h>
 
-/* Its first byte is not UTF-8, so that a string given by mistake is told apart. */
-#define BYTES_TAG INT64_C(0x4c584259544553ff)
-
 byte_string *lexa_bytes_new(size_t length) {
-    byte_string *bytes = (byte_string *)lexa_allocate_bytes(sizeof(byte_string) + length);
-    bytes->tag = BYTES_TAG;
+    byte_string *bytes = NEW(byte_string);
+    *bytes = NO_BYTES;
+    if (length) bytes->data = lexa_allocate_bytes(length);
     bytes->length = (lexa_word)length;
     return bytes;
 }
@@ -39,6 +37,13 @@ lexa_word lexa_bytes_make(lexa_word length, lexa_word byte) {
     byte_string *bytes = lexa_bytes_new((size_t)length);
     memset(bytes->data, (unsigned char)byte, (size_t)length);
     return (lexa_word)bytes;
+}
+
+lexa_word lexa_bytes_share(lexa_word value) {
+    byte_string *bytes = (byte_string *)value, *twin = NEW(byte_string);
+    bytes->is_pooled = false;
+    *twin = *bytes;
+    return (lexa_word)twin;
 }
 
 lexa_word lexa_bytes_of_string(lexa_word text) {

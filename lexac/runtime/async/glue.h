@@ -17,6 +17,14 @@
 /* The most that one read gives. */
 enum { READ_SIZE = 64 << 10 };
 
+/* Pooled sizes are the powers of two from this to READ_SIZE. */
+enum { POOL_CLASSES = 13, LEAST_POOLED = READ_SIZE >> (POOL_CLASSES - 1) };
+
+typedef struct {
+    lexa_vector spare[POOL_CLASSES];
+    size_t spare_bytes;
+} buffer_pool;
+
 /* The first member of what is held. `close` leads to its release, now or in a callback. */
 typedef struct hold {
     struct hold *previous, *next;
@@ -31,12 +39,19 @@ typedef struct {
     size_t timers;
     /* Sockets read here first, so that an idle one has no buffer. */
     char *scratch;
+    buffer_pool pool;
 } event_loop;
 
 typedef struct {
     lexa_word tag, length;
-    char data[];
+    char *data;
+    /* Whether `data` came from a pool, and nothing else points to it. */
+    bool is_pooled;
 } byte_string;
+
+/* Its first byte is not UTF-8, so that a string given by mistake is told apart. */
+#define BYTES_TAG INT64_C(0x4c584259544553ff)
+#define NO_BYTES ((byte_string){BYTES_TAG, 0, "", false})
 
 #define NEW(type) ((type *)lexa_allocate((sizeof(type) - 1) / sizeof(lexa_word) + 1))
 
@@ -46,6 +61,10 @@ void lexa_loop_release(hold *thing);
 void lexa_loop_close_handle(uv_handle_t *handle);
 /* Only for libuv's callbacks. */
 void lexa_loop_complete(event_loop *loop, lexa_word action);
+
+char *lexa_pool_take(buffer_pool *pool, size_t length);
+/* Leaves `bytes` empty, and keeps their memory if it came from a pool. */
+void lexa_pool_empty(buffer_pool *pool, byte_string *bytes);
 
 byte_string *lexa_bytes_new(size_t length);
 byte_string *lexa_bytes_from(const char *data, size_t length);

@@ -21,7 +21,7 @@ typedef struct {
     bool is_listener, has_ended;
     int read_error;
     /* Read and not yet taken, so that cancelling a read loses nothing. */
-    byte_string *unread;
+    byte_string unread;
     lexa_word on_readable, on_writable;
 } tcp_socket;
 
@@ -46,12 +46,14 @@ static lexa_word wait_for(tcp_socket *self, int event) {
     return LEXA_ASYNC_NOT_YET;
 }
 
-static bool has_news(const tcp_socket *self) { return self->unread || self->has_ended; }
+static bool has_news(const tcp_socket *self) { return self->unread.length || self->has_ended; }
 
 static void receive(tcp_socket *self) {
     ssize_t count = recv(self->descriptor, self->loop->scratch, READ_SIZE, 0);
     if (count > 0) {
-        self->unread = lexa_bytes_from(self->loop->scratch, (size_t)count);
+        char *data = lexa_pool_take(&self->loop->pool, (size_t)count);
+        memcpy(data, self->loop->scratch, (size_t)count);
+        self->unread = (byte_string){BYTES_TAG, count, data, true};
     } else if (count == 0 || (errno != EAGAIN && errno != EINTR)) {
         self->has_ended = true;
         self->read_error = count ? -errno : 0;
@@ -84,7 +86,7 @@ static void close_socket(hold *thing) {
     lexa_loop_close_handle((uv_handle_t *)&self->uv);
     close(self->descriptor);
     self->descriptor = -1;
-    self->unread = NULL;
+    lexa_pool_empty(&self->loop->pool, &self->unread);
 }
 
 static int adopt(tcp_socket *self, int descriptor) {
@@ -119,6 +121,7 @@ lexa_word lexa_socket_new(lexa_word loop, lexa_word on_readable, lexa_word on_wr
     tcp_socket *self = NEW(tcp_socket);
     self->loop = (event_loop *)loop;
     self->descriptor = -1;
+    self->unread = NO_BYTES;
     self->on_readable = on_readable;
     self->on_writable = on_writable;
     return (lexa_word)self;
@@ -172,15 +175,16 @@ lexa_word lexa_socket_connected(lexa_word word) {
     return getsockopt(self->descriptor, SOL_SOCKET, SO_ERROR, &error, &size) ? -errno : -error;
 }
 
-lexa_word lexa_socket_read(lexa_word word) {
+lexa_word lexa_socket_read(lexa_word word, lexa_word bytes) {
     tcp_socket *self = (tcp_socket *)word;
+    byte_string *target = (byte_string *)bytes;
+    lexa_pool_empty(&self->loop->pool, target);
     if (self->descriptor < 0) return -EBADF;
     if (self->is_listener) return -ENOTCONN;
     if (!has_news(self)) return wait_for(self, UV_READABLE);
-    byte_string *bytes = self->unread;
-    self->unread = NULL;
-    if (bytes) return (lexa_word)bytes;
-    return self->read_error ? self->read_error : (lexa_word)lexa_bytes_new(0);
+    *target = self->unread;
+    self->unread = NO_BYTES;
+    return target->length ? target->length : self->read_error;
 }
 
 lexa_word lexa_socket_write(lexa_word word, lexa_word bytes, lexa_word from) {

@@ -40,8 +40,8 @@ lexa_word lexa_socket_listen(lexa_word socket, lexa_word address, lexa_word port
 lexa_word lexa_socket_accept(lexa_word listener, lexa_word socket);
 lexa_word lexa_socket_connect(lexa_word socket, lexa_word address, lexa_word port);
 lexa_word lexa_socket_connected(lexa_word socket);
-/* Gives bytes, which are empty at the end. */
-lexa_word lexa_socket_read(lexa_word socket);
+/* Replaces what `bytes` hold, and gives their length, which is 0 at the end. */
+lexa_word lexa_socket_read(lexa_word socket, lexa_word bytes);
 /* Gives how many of the bytes after `from` the kernel took. */
 lexa_word lexa_socket_write(lexa_word socket, lexa_word bytes, lexa_word from);
 lexa_word lexa_socket_shutdown(lexa_word socket);
@@ -61,6 +61,8 @@ lexa_word lexa_file_read(lexa_word file);
 lexa_word lexa_file_close(lexa_word file);
 
 lexa_word lexa_bytes_make(lexa_word length, lexa_word byte);
+/* The same memory under another name, which a read into the first does not take away. */
+lexa_word lexa_bytes_share(lexa_word bytes);
 lexa_word lexa_bytes_of_string(lexa_word text);
 lexa_word lexa_bytes_to_string(lexa_word bytes);
 lexa_word lexa_bytes_length(lexa_word bytes, lexa_word caller);
