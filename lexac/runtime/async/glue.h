@@ -62,7 +62,9 @@ void lexa_loop_close_handle(uv_handle_t *handle);
 /* Only for libuv's callbacks. */
 void lexa_loop_complete(event_loop *loop, lexa_word action);
 
-char *lexa_pool_take(buffer_pool *pool, size_t length);
+/* Pooled bytes may change their length to any other of the same capacity. */
+size_t lexa_pool_capacity(size_t length);
+byte_string lexa_pool_take(buffer_pool *pool, size_t length);
 /* Leaves `bytes` empty, and keeps their memory if it came from a pool. */
 void lexa_pool_empty(buffer_pool *pool, byte_string *bytes);
 

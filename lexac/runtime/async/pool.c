@@ -11,19 +11,26 @@ static int size_class_of(size_t length) {
     return size_class;
 }
 
-char *lexa_pool_take(buffer_pool *pool, size_t length) {
-    int size_class = size_class_of(length);
-    size_t size = (size_t)LEAST_POOLED << size_class;
-    if (!pool->spare[size_class].length) return lexa_allocate_bytes(size);
-    pool->spare_bytes -= size;
-    return (char *)lexa_arrayPop((lexa_word)&pool->spare[size_class], "tcp_read");
+size_t lexa_pool_capacity(size_t length) { return (size_t)LEAST_POOLED << size_class_of(length); }
+
+byte_string lexa_pool_take(buffer_pool *pool, size_t length) {
+    lexa_vector *spare = &pool->spare[size_class_of(length)];
+    byte_string bytes = {BYTES_TAG, (lexa_word)length, NULL, true};
+    if (spare->length) {
+        pool->spare_bytes -= lexa_pool_capacity(length);
+        bytes.data = (char *)lexa_arrayPop((lexa_word)spare, "tcp_read");
+    } else {
+        bytes.data = lexa_allocate_bytes(lexa_pool_capacity(length));
+    }
+    return bytes;
 }
 
 void lexa_pool_empty(buffer_pool *pool, byte_string *bytes) {
     if (bytes->is_pooled && pool->spare_bytes < MOST_SPARE) {
-        int size_class = size_class_of((size_t)bytes->length);
-        lexa_arrayPush((lexa_word)&pool->spare[size_class], (lexa_word)bytes->data, "tcp_read");
-        pool->spare_bytes += (size_t)LEAST_POOLED << size_class;
+        size_t length = (size_t)bytes->length;
+        lexa_vector *spare = &pool->spare[size_class_of(length)];
+        lexa_arrayPush((lexa_word)spare, (lexa_word)bytes->data, "tcp_read");
+        pool->spare_bytes += lexa_pool_capacity(length);
     }
     *bytes = NO_BYTES;
 }

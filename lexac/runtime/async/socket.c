@@ -10,6 +10,9 @@
 #include <string.h>
 #include <unistd.h>
 
+/* From this size on, a copy is worth avoiding. */
+enum { LARGE_READ = 4096 };
+
 typedef struct {
     hold hold;
     uv_poll_t uv;
@@ -22,6 +25,7 @@ typedef struct {
     int read_error;
     /* Read and not yet taken, so that cancelling a read loses nothing. */
     byte_string unread;
+    size_t last_count;
     lexa_word on_readable, on_writable;
 } tcp_socket;
 
@@ -48,15 +52,44 @@ static lexa_word wait_for(tcp_socket *self, int event) {
 
 static bool has_news(const tcp_socket *self) { return self->unread.length || self->has_ended; }
 
-static void receive(tcp_socket *self) {
+static ssize_t receive_and_copy(tcp_socket *self) {
     ssize_t count = recv(self->descriptor, self->loop->scratch, READ_SIZE, 0);
+    if (count <= 0) return count < 0 ? -errno : 0;
+    self->unread = lexa_pool_take(&self->loop->pool, (size_t)count);
+    memcpy(self->unread.data, self->loop->scratch, (size_t)count);
+    return count;
+}
+
+/* Guesses that as much will come as last time, and copies only if that is far out. */
+static ssize_t receive_in_place(tcp_socket *self) {
+    buffer_pool *pool = &self->loop->pool;
+    size_t room = lexa_pool_capacity(self->last_count);
+    byte_string guess = lexa_pool_take(pool, room);
+    struct iovec parts[] = {{guess.data, room}, {self->loop->scratch, READ_SIZE - room}};
+    ssize_t count =
+        recvmsg(self->descriptor, &(struct msghdr){.msg_iov = parts, .msg_iovlen = 2}, 0);
+    if (count < 0) count = -errno;
+    if (count > 0 && lexa_pool_capacity((size_t)count) == room) {
+        self->unread = guess;
+        return self->unread.length = count;
+    }
     if (count > 0) {
-        char *data = lexa_pool_take(&self->loop->pool, (size_t)count);
-        memcpy(data, self->loop->scratch, (size_t)count);
-        self->unread = (byte_string){BYTES_TAG, count, data, true};
-    } else if (count == 0 || (errno != EAGAIN && errno != EINTR)) {
+        size_t first = (size_t)count < room ? (size_t)count : room;
+        self->unread = lexa_pool_take(pool, (size_t)count);
+        memcpy(self->unread.data, guess.data, first);
+        memcpy(self->unread.data + first, self->loop->scratch, (size_t)count - first);
+    }
+    lexa_pool_empty(pool, &guess);
+    return count;
+}
+
+static void receive(tcp_socket *self) {
+    ssize_t count = self->last_count < LARGE_READ ? receive_and_copy(self) : receive_in_place(self);
+    if (count > 0) {
+        self->last_count = (size_t)count;
+    } else if (count != -EAGAIN && count != -EINTR) {
         self->has_ended = true;
-        self->read_error = count ? -errno : 0;
+        self->read_error = (int)count;
     }
 }
 
