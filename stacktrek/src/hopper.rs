@@ -87,13 +87,13 @@ pub struct Call {
     pub saves: u32,
 }
 
-/// Calls by return address, with open addressing. It is at most half full.
+/// Calls by return address, with open addressing. It is at most a quarter full.
 pub struct Index(Box<[Call]>);
 
 impl Index {
     pub fn new(rows: &'static [Row]) -> Index {
         let mut index =
-            Index(vec![Call::default(); (2 * rows.len() + 1).next_power_of_two()].into());
+            Index(vec![Call::default(); (4 * rows.len() + 1).next_power_of_two()].into());
         for row @ &Row { frame_size, saves, .. } in rows {
             // SAFETY: the compiler points it at a constant.
             let hopper = || unsafe { &*ptr::with_exposed_provenance(relative(&row.hopper)) };
@@ -108,7 +108,8 @@ impl Index {
     #[inline]
     fn slot(&self, address: usize) -> usize {
         let mask = self.0.len() - 1;
-        let mut slot = address.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32 & mask;
+        // Each frame waits for this, so it does not multiply. The shift spreads aligned functions.
+        let mut slot = (address ^ address >> 7) & mask;
         while self.0[slot].return_address != address && self.0[slot].return_address != 0 {
             slot = (slot + 1) & mask;
         }

@@ -177,7 +177,7 @@ impl<'s> Lowerer<'s> {
     /// Lowers `body` to one call, whose hopper ends the walks for the site's exceptional handlers.
     fn install(&mut self, site: SiteId, body: &'s Expr) -> Atom {
         let installing = Scope::Installing(site, self.labels(site));
-        if matches!(body.kind, ExprKind::Call { .. }) && children(body).into_iter().all(is_inert) {
+        if can_install(body) {
             self.scopes.push(installing);
             let value = self.value(body);
             self.scopes.pop();
@@ -243,6 +243,14 @@ impl<'s> Lowerer<'s> {
         let walks = walks && kind == Kind::Tail;
         Clause { operation, kind, params, continuation, unit: Some(unit), walks }
     }
+}
+
+/// Whether `body` is a call that can carry the hopper itself. The C compiler does not see such a
+/// call, so one that has a constant to propagate is left in its view, in a unit of its own.
+fn can_install(body: &Expr) -> bool {
+    let ExprKind::Call { callee, args } = &body.kind else { return false };
+    is_inert(callee)
+        && args.iter().all(|arg| is_inert(arg) && !matches!(arg.kind, ExprKind::Word(_)))
 }
 
 /// Whether evaluating `expr` runs no other Lexa code.

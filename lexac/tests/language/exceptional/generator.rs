@@ -211,9 +211,12 @@ impl Generator {
         let mut args = vec!["t".to_owned()];
         args.extend(callbacks.iter().map(|it| self.callback(scope, depth.min(1), it)));
         args.extend((0..integers).map(|_| self.atom(scope)));
-        let call = format!("f{index}{}({})", self.label_arguments(scope, &labels), args.join(", "));
-        // A `handle` whose body is just a call is compiled in a way of its own.
+        // A `handle` whose body is just a call, with no constant, is compiled in a way of its own.
         let is_outermost = !scope.has(&Kind::Integer);
+        if is_outermost && self.rng.bool() {
+            args.iter_mut().rev().take(integers).for_each(|arg| *arg += " + t[1]");
+        }
+        let call = format!("f{index}{}({})", self.label_arguments(scope, &labels), args.join(", "));
         if is_outermost { call } else { format!("(if spend(t) then {call} else 3)") }
     }
 
