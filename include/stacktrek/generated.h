@@ -171,7 +171,8 @@ typedef struct trek_row {
   int32_t hopper;
   // From the stack pointer to just above the frame's own return address.
   uint32_t frame_size;
-  // Four bits for each saved register: how many words below that it is, or 0.
+  // Four bits for each saved register: how many words below that it is, or 0. The next bit says
+  // that the size is from the frame pointer instead.
   uint32_t saves;
 } trek_row;
 
