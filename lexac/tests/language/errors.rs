@@ -9,10 +9,11 @@ struct Arm {
     cause: String,
 }
 
-fn arms(program: &str) -> Vec<Arm> {
+/// Those whose cause mentions `topic`.
+fn arms(program: &str, topic: &str) -> Vec<Arm> {
     let arm = |(line, text): (usize, &str)| {
         let (number, _) = text.trim_start().strip_prefix("| ")?.split_once(" ->")?;
-        let (_, cause) = text.split_once(" // ")?;
+        let (_, cause) = text.split_once(" // ").filter(|(_, cause)| cause.contains(topic))?;
         Some(Arm { number: number.into(), line, cause: cause.into() })
     };
     let arms: Vec<Arm> = (1..).zip(read(&test_program(program)).lines()).filter_map(arm).collect();
@@ -22,8 +23,12 @@ fn arms(program: &str) -> Vec<Arm> {
 
 /// Each arm flushes its output, names its line and cause in the last line of stderr, and exits 1.
 fn check_arms(program: &str, run: impl Fn(&str) -> Outcome) {
+    check_arms_about("", program, run);
+}
+
+fn check_arms_about(topic: &str, program: &str, run: impl Fn(&str) -> Outcome) {
     let mut report = Report::default();
-    for Arm { number, line, cause } in arms(program) {
+    for Arm { number, line, cause } in arms(program, topic) {
         let outcome = run(&number);
         let message = outcome.stderr.lines().last().unwrap_or_default();
         let named = if cause.starts_with("Error: ") {
@@ -77,6 +82,12 @@ fn errors_status_and_usage_compiled() {
 fn misuse_compiled_with_checks() {
     let executable = Executable::build(&test_program("misuse.lx"), CHECKED);
     check_arms("misuse.lx", |number| executable.run(&[number], PLAIN));
+}
+
+#[test]
+fn leaving_a_branch_compiled_without_checks() {
+    let executable = Executable::build(&test_program("misuse.lx"), OPTIMISED);
+    check_arms_about("`par`", "misuse.lx", |number| executable.run(&[number], PLAIN));
 }
 
 fn assert_overflows(outcome: Outcome) {

@@ -12,7 +12,7 @@ impl Generator {
     pub fn declare_effects(&mut self) {
         self.effects.clear();
         for effect in 0..self.rng.usize(1..4) {
-            let count = self.rng.usize(1..4);
+            let count = self.rng.choice([1, 1, 2, 3]).unwrap();
             let operations: Vec<_> = (0..count).map(|at| self.operation(effect, at)).collect();
             let name = self.name("Effect");
             let declared: String =
@@ -147,6 +147,10 @@ impl Generator {
         let (keyword, body) = match self.rng.usize(..10) {
             0..=5 if parallel => ("hdl_s", self.parallel_shots(&k, result)),
             0..=3 if self.features.multi_shot => ("hdl_s", self.multi_shot(&k, result, size)),
+            // The compiler rewrites a clause that does little before its one resume.
+            0..=4 if self.features.one_shot && self.one_in(3) => {
+                ("hdl_1", self.around(size.max(2), &mut |g| g.resume("resume", &k, result, 0)))
+            }
             0..=6 if self.features.one_shot && !self.one_in(3) => {
                 ("hdl_1", self.surrounded(size, &mut |g| g.only_shot(&k, result, size / 2)))
             }
