@@ -40,6 +40,10 @@ const WALKS: [(&str, &str, Option<f64>); 3] = [
 
 const MOST_LOSS: f64 = 1.03;
 
+/// Where a small recursive function lies in a cache line changes its time by more than a handler
+/// does. So each side's time is the mean over the four places that clang may give it.
+const OFFSETS: [u32; 4] = [0, 16, 32, 48];
+
 /// The bytes of the rows and the hoppers, by the executable's symbols.
 fn table_bytes(executable: &Path) -> Result<u64> {
     let symbols = Side::new("nm").arg("--format=posix").arg(executable).run()?.output;
@@ -61,18 +65,33 @@ fn loaded_bytes(executable: &Path) -> Result<u64> {
     text_and_data.take(2).map(|figure| Ok(figure.parse::<u64>()?)).sum()
 }
 
+/// Builds `file` with its functions at `offset` in their cache lines.
+fn placed(bench: &Bench, file: &Path, name: &str, offset: u32) -> Result<Side> {
+    let executable = bench.tools.product(&format!("{name}.{offset}"));
+    let cc = bench.tools.cc_flag();
+    let lexac = bench.tools.lexac().arg("-O3").arg("--cc").arg(source("exceptional/offset-cc.sh"));
+    let lexac = lexac.env("BENCH_CC", cc.trim_start_matches("--cc="));
+    lexac.env("BENCH_OFFSET", offset.to_string()).arg(file).arg("-o").arg(&executable).run()?;
+    Ok(Side::new(executable))
+}
+
 fn both_ways(bench: &Bench, name: &str, input: &str) -> Result<Vec<String>> {
-    let file = format!("exceptional/{name}.lx");
-    let executable = bench.tools.product(&format!("{file}.passed"));
-    let ordinary = executable.with_extension("lx");
+    let (file, other) = (format!("exceptional/{name}.lx"), format!("exceptional/{name}.passed"));
+    let ordinary = bench.tools.product(&other).with_extension("lx");
     let text = fs::read_to_string(source(&file))?;
     fs::write(&ordinary, text.replace("exceptional effect", "effect"))?;
-    let lexac = bench.tools.lexac().arg("-O3").arg(bench.tools.cc_flag());
-    lexac.arg(ordinary).arg("-o").arg(&executable).run()?;
+    let output = bench.tools.lexa(&file)?.arg(input).run()?.output;
 
-    let passed = Side::new(executable).arg(input);
-    let walked = bench.tools.lexa(&file)?.arg(input).printing(passed.run()?.output);
-    let mut cells = comparison(race([&walked, &passed], bench.rounds)?, MOST_LOSS);
+    let offsets = if bench.quick { &OFFSETS[..1] } else { &OFFSETS };
+    let mut means = [0.0; 2];
+    for &offset in offsets {
+        let walked = placed(bench, &source(&file), &file, offset)?.arg(input).printing(&output);
+        let passed = placed(bench, &ordinary, &other, offset)?.arg(input).printing(&output);
+        for (mean, best) in means.iter_mut().zip(race([&walked, &passed], bench.rounds)?) {
+            *mean += best / offsets.len() as f64;
+        }
+    }
+    let mut cells = comparison(means, MOST_LOSS);
     let executable = bench.tools.product(&file);
     let tables = table_bytes(&executable)?;
     let share = 100.0 * tables as f64 / loaded_bytes(&executable)? as f64;
