@@ -267,6 +267,13 @@ impl Program {
         }
     }
 
+    /// The most locals that any unit has.
+    pub fn most_locals(&self) -> usize {
+        let mut counts = vec![0; self.units.len()];
+        self.visit(|unit, step| counts[unit] += 1 + step.op.atoms().len());
+        counts.into_iter().max().unwrap_or(0)
+    }
+
     pub fn clause_of(&self, unit: UnitId) -> Option<&Clause> {
         match self.units[unit].role {
             Role::Clause { site, handler, clause } => {

@@ -33,11 +33,16 @@ pub struct Options {
     pub debug: bool,
 }
 
+/// Optimised, a function with fewer locals and operands than this needs far less than a guard.
+const LARGE_FRAME_LOCALS: usize = 1000;
+
 pub struct Output {
     pub c: String,
     /// Call number `n` is on line `n + 1` of [`C_CALL_FILE`], and likewise for headers.
     pub c_calls: Vec<CCall>,
     pub c_headers: Vec<ir::CHeader>,
+    /// Whether a frame may be large enough to step over a stack's guard.
+    pub has_large_frames: bool,
     needs_rows: bool,
     /// The C functions that should return by an indirect jump.
     unbalanced: HashSet<String>,
@@ -132,6 +137,7 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
     Output {
         c: emit::emit(&facts),
         unbalanced: unbalanced.map(|unit| names.unit(unit).to_owned()).collect(),
+        has_large_frames: flat.most_locals() > LARGE_FRAME_LOCALS,
         c_calls: flat.c_calls,
         c_headers: program.c_headers.clone(),
         needs_rows: flat.uses.walks,

@@ -114,9 +114,14 @@ pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
     Placement { is_copied, is_labelled, are_regions_labelled, has_labels, homes, pinned }
 }
 
-/// The things that have escaped, and those that they capture.
+/// The things that have escaped, or that a variable or a `handle` gives, and those that they capture.
 fn leaked(program: &Program, flow: &Flow) -> HashSet<Thing> {
     let mut waiting: Vec<_> = all_things(program).filter(|&it| flow.has_escaped(it)).collect();
+    program.visit(|_, step| {
+        if matches!(step.op, Op::Var { .. } | Op::Enter(..)) {
+            waiting.extend(flow.things(Atom::Local(step.target)).unwrap_or_default());
+        }
+    });
     let mut leaked = HashSet::new();
     while let Some(thing) = waiting.pop() {
         if leaked.insert(thing)

@@ -10,6 +10,9 @@ use super::flat::{Kind, Op, Program, Shape, UnitId};
 use super::flow::{Flow, Thing, clause_for};
 use super::placement::Placement;
 
+/// Starts the name of each function that only raises to a multi-shot clause.
+pub const RAISE_APART: &str = "lexa_apart_";
+
 /// The units that a multi-shot capture or resume can happen in, and their callers.
 pub fn unbalanced(program: &Program, flow: &Flow, placement: &Placement) -> Vec<UnitId> {
     if !program.uses.multi_shot {
@@ -62,7 +65,10 @@ pub fn jump_back(assembly: &str, functions: &HashSet<String>) -> String {
     for line in assembly.lines() {
         if line.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_') {
             // The optimiser's own copies of a function have a suffix after a dot.
-            is_chosen = line.split([':', '.']).next().is_some_and(|name| functions.contains(name));
+            is_chosen = line
+                .split([':', '.'])
+                .next()
+                .is_some_and(|name| functions.contains(name) || name.starts_with(RAISE_APART));
         }
         text += if is_chosen && line.trim() == "retq" { JUMP_BACK } else { line };
         text.push('\n');

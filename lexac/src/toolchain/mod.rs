@@ -33,7 +33,7 @@ const FLAGS: &[&str] = &[
     "-fomit-frame-pointer",
     "-mno-red-zone",
     "-fno-stack-protector",
-    "-fstack-clash-protection",
+    "-falign-functions=32",
     "-fcf-protection=none",
     "-ffp-contract=off",
     "-fno-math-errno",
@@ -174,6 +174,9 @@ impl Build<'_> {
     ) -> Result<(), Failure> {
         let mut arguments = self.common_arguments();
         arguments.extend(FLAGS.iter().map(OsString::from));
+        if self.program.has_large_frames || self.options.opt_level == 0 {
+            arguments.push("-fstack-clash-protection".into());
+        }
         if !self.program.c_calls.is_empty() {
             // Lexa reads as words what C writes under any type.
             arguments.push("-fno-strict-aliasing".into());

@@ -91,7 +91,12 @@ TREK_INLINE lexa_word *lexa_at(lexa_word block, lexa_word index, lexa_where wher
 
 TREK_INLINE bool lexa_has_tag(lexa_word value, lexa_word tag) {
     if (LEXA_CHECKED && !lexa_is_readable(value, 1)) return false;
-    return TREK_LIKELY(lexa_is_address(value)) && LEXA_WORDS(value)[0] == tag;
+    return value % 8 == 0 && TREK_LIKELY(lexa_is_address(value)) && LEXA_WORDS(value)[0] == tag;
+}
+
+/* Or it is {field...}, with a mark added to its address. */
+TREK_INLINE bool lexa_has_mark(lexa_word value, uintptr_t mark) {
+    return (uintptr_t)value % 16 == mark && TREK_LIKELY(lexa_is_address(value));
 }
 
 /* A closure is {code, capture...}, and under --checked {code, signature, capture...}. */

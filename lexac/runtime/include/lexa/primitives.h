@@ -14,26 +14,41 @@
 #define LEXA_PRIMITIVE3(name, a, b, c)                                                             \
     lexa_word lexa_##name(lexa_word a, lexa_word b, lexa_word c, LEXA_WHERE)
 
+/* Hides a value from the C compiler, which would undo the case that it was set apart for. */
+TREK_INLINE lexa_word lexa_opaque(lexa_word word) {
+    __asm__("" : "+r"(word));
+    return word;
+}
+
+TREK_INLINE bool lexa_is_awkward_constant(lexa_word divisor) {
+    return __builtin_constant_p(divisor) && divisor > 2 && (divisor & (divisor - 1));
+}
+
+/* A dividend is seldom negative. Without its sign bit, one multiplication by the divisor's rounded
+ * reciprocal is exact, with no correction after it (Granlund and Montgomery, 1994). */
+TREK_INLINE lexa_word lexa_divide_by_constant(lexa_word a, lexa_word b) {
+    if (TREK_UNLIKELY(a < 0)) return lexa_opaque(a) / b;
+    int shift = 63 + 64 - __builtin_clzl((uintptr_t)b - 1);
+    uint64_t reciprocal = (uint64_t)(((__uint128_t)1 << shift) / (uint64_t)b) + 1;
+    return (lexa_word)((__uint128_t)(uint64_t)a * reciprocal >> shift);
+}
+
 /* Dividing the least integer by -1 would trap, so one test sets both 0 and -1 aside. */
 TREK_INLINE LEXA_PRIMITIVE2(divide, a, b) {
+    if (lexa_is_awkward_constant(b)) return lexa_divide_by_constant(a, b);
     if (TREK_LIKELY((uintptr_t)b + 1 > 1)) return a / b;
     if (b == 0) lexa_fail(where, "division by zero");
     return (lexa_word)(0 - (uintptr_t)a);
 }
 
 TREK_INLINE LEXA_PRIMITIVE2(remainder, a, b) {
+    if (lexa_is_awkward_constant(b)) return a - lexa_divide_by_constant(a, b) * b;
     if (TREK_LIKELY((uintptr_t)b + 1 > 1)) return a % b;
     if (b == 0) lexa_fail(where, "division by zero");
     return 0;
 }
 
-/* A loop's limit is one past its bound. It is hidden, or the C compiler would undo that. */
-TREK_INLINE lexa_word lexa_opaque(lexa_word word) {
-    __asm__("" : "+r"(word));
-    return word;
-}
-
-/* A limit that has wrapped is never reached. */
+/* A loop's limit is one past its bound. One that has wrapped is never reached. */
 TREK_INLINE bool lexa_is_above(lexa_word counter, lexa_word limit) {
     return limit != INTPTR_MIN && counter >= limit;
 }

@@ -1,5 +1,6 @@
 //! `if` and `match`. Long chains jump to their end, so that the C does not nest.
 
+use super::Context;
 use super::unit::{Emitter, Sink};
 use super::writer::put;
 use crate::backend::flat::{Atom, Block};
@@ -32,7 +33,7 @@ impl Emitter<'_> {
         let end = self.fresh("end");
         for (pattern, arm) in arms {
             let (mut tests, mut bindings) = (Vec::new(), Vec::new());
-            take_apart(pattern, self.names.atom(subject), &mut tests, &mut bindings);
+            take_apart(self.context, pattern, self.names.atom(subject), &mut tests, &mut bindings);
             match tests.is_empty() {
                 true => self.out.open(""),
                 false => self.out.open(format_args!("if ({})", tests.join(" && "))),
@@ -62,6 +63,7 @@ impl Emitter<'_> {
 }
 
 fn take_apart(
+    context: &Context,
     pattern: &Pattern,
     value: String,
     tests: &mut Vec<String>,
@@ -72,9 +74,15 @@ fn take_apart(
         Pattern::Bind(local) => bindings.push((*local, value)),
         Pattern::Word(word) => tests.push(format!("{value} == (lexa_word){:#x}U", *word as u64)),
         Pattern::Construct(constructor, fields) => {
-            tests.push(format!("lexa_has_tag({value}, LEXA_TAG({}))", constructor.0));
-            for (index, field) in (1..).zip(fields) {
-                take_apart(field, format!("((lexa_word *){value})[{index}]"), tests, bindings);
+            tests.push(context.is_made_by(&value, *constructor));
+            for (index, field) in fields.iter().enumerate() {
+                take_apart(
+                    context,
+                    field,
+                    context.field(&value, *constructor, index),
+                    tests,
+                    bindings,
+                );
             }
         }
     }

@@ -13,15 +13,7 @@ pub fn define_constants(context: &Context, out: &mut Writer) {
         let size = (text.len() + 1).next_multiple_of(8);
         put!(out, "static _Alignas(8) char lexa_string{index}[{size}] = {};", quoted(text));
     }
-    let mut used = std::collections::BTreeSet::new();
-    context.program.visit(|_, step| match &step.op {
-        Op::Construct(constructor, fields) if fields.is_empty() => _ = used.insert(*constructor),
-        _ => {}
-    });
-    for constructor in used {
-        let (id, name) = (constructor.0, &context.source.constructors[constructor.index()].name);
-        put!(out, "static const lexa_word lexa_constant{id}_{name}[] = {{LEXA_TAG({id})}};");
-    }
+    context.define_constant_constructors(out);
     for (id, unit) in context.program.units.iter().enumerate() {
         if unit.role == Role::Closure && unit.captures.is_empty() {
             let words = context.closure_words(id).join(", ");
@@ -62,14 +54,13 @@ impl Emitter<'_> {
             }
             Op::CCall(index, _) => format!("lexa_c_call{index}({})", operands.join(", ")),
             Op::NewRef(_) => self.allocate(&operands),
-            Op::Construct(constructor, fields) => {
-                let (id, name) =
-                    (constructor.0, &context.source.constructors[constructor.index()].name);
-                match fields.is_empty() {
-                    true => format!("(lexa_word)lexa_constant{id}_{name}"),
-                    false => self.allocate(&[vec![format!("LEXA_TAG({id})")], operands].concat()),
-                }
+            Op::Construct(constructor, fields) if fields.is_empty() => {
+                format!("(lexa_word){}", context.constant(*constructor))
             }
+            Op::Construct(constructor, _) => match context.block_for(*constructor, operands) {
+                (words, 0) => self.allocate(&words),
+                (words, mark) => format!("{} + {mark}", self.allocate(&words)),
+            },
             Op::Load(..) => format!("*lexa_at({}, {}, {})", operands[0], operands[1], place()),
             Op::Store(..) => {
                 format!("*lexa_at({}, {}, {}) = {}", operands[0], operands[1], place(), operands[2])

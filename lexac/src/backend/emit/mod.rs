@@ -1,6 +1,7 @@
 //! Writes the C.
 
 mod call;
+mod constructor;
 mod control;
 mod data;
 mod foreign;
@@ -40,6 +41,7 @@ pub struct Facts<'f> {
 pub struct Context<'f> {
     facts: &'f Facts<'f>,
     names: Names<'f>,
+    layouts: constructor::Layouts,
     /// By operation: the most parameters that a clause for it has.
     arities: Vec<usize>,
     /// By operation: whether every clause for it is an abort clause.
@@ -71,6 +73,7 @@ impl<'f> Context<'f> {
         let mut context = Context {
             facts,
             names: Names::new(facts),
+            layouts: constructor::Layouts::new(facts),
             arities,
             only_aborts,
             redirections: RefCell::default(),

@@ -7,6 +7,7 @@ use super::unit::Emitter;
 use super::writer::{Writer, put, quoted};
 use crate::backend::flat::{Atom, Clause, Kind, Shape, SiteId, UnitId};
 use crate::backend::flow::{Thing, clause_for};
+use crate::backend::returns::RAISE_APART;
 use crate::ir::OperationId;
 use crate::source::Span;
 
@@ -167,6 +168,13 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         (kind, _) => capture(context, target, kind, &code, first, out),
     }
     out.close();
+    if clause.kind == Kind::MultiShot {
+        let head = format!("{RAISE_APART}{name}(lexa_word handler{params}, lexa_word where)");
+        out.open(format_args!("__attribute__((noinline)) static lexa_word {head}"));
+        let place = context.find(target, "handler", "(lexa_where)where");
+        put!(out, "return {name}({place}, handler{}, where);", params.replace("lexa_word ", ""));
+        out.close();
+    }
     out.gap();
 }
 
@@ -211,6 +219,9 @@ impl Emitter<'_> {
             [vec![name.clone()], args, vec![format!("(lexa_word){place}")]].concat().join(", ");
         let known = context.known_clauses(handler, operation).unwrap_or_default();
         if let [only] = known[..] {
+            if self.is_deep && context.clause(only).kind == Kind::MultiShot {
+                return format!("{RAISE_APART}{}({args})", context.raise_function(only));
+            }
             return format!(
                 "{}({}, {args})",
                 context.raise_function(only),

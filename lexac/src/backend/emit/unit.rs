@@ -27,6 +27,9 @@ pub struct Emitter<'e> {
     pub labels_to_pop: Option<String>,
     /// The C for each step that tests a loop's counter.
     pub counted_tests: HashMap<LocalId, String>,
+    /// Whether the unit calls itself and goes on afterwards. A function with a switch in it saves
+    /// every register, so such a unit raises out of line: its many frames are cheaper to copy.
+    pub is_deep: bool,
     serial: usize,
 }
 
@@ -78,12 +81,18 @@ impl Context<'_> {
 
 pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
     let unit = &context.program.units[id];
+    let mut is_deep = false;
+    unit.body.visit_blocks(&mut |block| {
+        let inner = &block.steps[..block.steps.len() - usize::from(block.final_step().is_some())];
+        is_deep |= inner.iter().any(|step| matches!(step.op, Op::Call(callee, ..) if callee == id));
+    });
     let mut emitter = Emitter {
         context,
         unit: id,
         out,
         labels_to_pop: None,
         counted_tests: HashMap::new(),
+        is_deep,
         serial: 0,
     };
     emitter.locate(unit.span);
