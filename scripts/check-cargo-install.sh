@@ -1,4 +1,6 @@
 #!/bin/bash
+# usage: check-cargo-install.sh [FLAG_FOR_CARGO_INSTALL...]
+#
 # Checks that `cargo install` of lexac, from a git URL and from packaged crates, gives a compiler
 # that works once its sources are gone. It takes the committed state, and builds it twice.
 set -euo pipefail
@@ -16,7 +18,7 @@ for shared in registry config.toml; do
     original=${CARGO_HOME:-$HOME/.cargo}/$shared
     [ ! -e "$original" ] || ln -s "$original" home/
 done
-CARGO_HOME=$work/home cargo install --quiet --locked --git "file://$work/checkout" --root from-git lexac
+CARGO_HOME=$work/home cargo install --quiet --locked --git "file://$work/checkout" --root from-git "$@" lexac
 
 (cd checkout && cargo package --quiet --no-verify -p smmu -p stacktrek -p lexac)
 patches=()
@@ -26,7 +28,7 @@ for crate in smmu stacktrek lexac; do
     [ $crate = lexac ] || patches+=(--config "patch.crates-io.$crate.path='$work/crates/$crate'")
 done
 rm -rf checkout
-cargo install --quiet --path crates/lexac --root from-crates "${patches[@]}"
+cargo install --quiet --path crates/lexac --root from-crates "${patches[@]}" "$@"
 
 rm -rf crates home target
 for source in git crates; do

@@ -5,15 +5,19 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 tidy() {
-    local standard=gnu11 report
-    [[ $1 != *.cpp ]] || standard=c++17
-    report=$(clang-tidy --quiet "$1" -- -std=$standard -Wall -Wextra \
-        -Iinclude -Ic-tests/harness -Ilexac/runtime 2>&1) && return
+    local flags report
+    case $1 in
+    *.cpp) flags=(-std=c++17) ;;
+    lexac/runtime/*) flags=(-std=gnu11 -D_GNU_SOURCE) ;;
+    *) flags=(-std=gnu11) ;;
+    esac
+    report=$(clang-tidy --quiet "$1" -- "${flags[@]}" -Wall -Wextra \
+        -Iinclude -Ic-tests/harness -Ilexac/runtime/include 2>&1) && return
     echo "$report"
     return 1
 }
 export -f tidy
 
-find benches c-tests examples lexac/runtime -path benches/programs -prune -o \
+find benches c-tests examples lexac -path benches/programs -prune -o \
     \( -name '*.c' -o -name '*.cpp' \) -print0 |
     xargs -0 -n 1 -P "$(nproc)" bash -c 'tidy "$0"'

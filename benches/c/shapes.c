@@ -139,8 +139,9 @@ static double across_handlers(shape s) {
     return s.seconds;
 }
 
+// The second clause puts the target on a segment. On the thread's own stack it needs no translation.
 static double across_copies(shape s) {
-    HANDLE(target_under_copies, &s, TREK_TAIL(echo));
+    HANDLE(target_under_copies, &s, TREK_TAIL(echo), TREK_ONESHOT(resume_at_once));
     return s.seconds;
 }
 

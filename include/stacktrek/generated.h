@@ -247,6 +247,7 @@ typedef struct trek_thread {
 } trek_thread;
 
 // An installed handler. One that can capture has a segment of its own, and its frame and clauses
+// are at the top of it; any other is a local of the function that installed it.
 typedef struct trek_frame {
   const struct trek_clause *clauses;
   void *env;
@@ -275,6 +276,7 @@ extern "C" {
 trek_word trek_finally(trek_word (*body)(void *env), trek_action cleanup, void *env);
 
 // Runs a clean-up that has interrupted a discard, and goes on with the discard. It runs behind a
+// fence, which only raises to tail clauses can cross.
 void trek_cleanup_under_discard(trek_action cleanup, void *env) __attribute__((__noreturn__));
 
 // What the resuming switch needs in order to run `k`, or a copy of it.
@@ -302,6 +304,7 @@ void trek_drop(trek_cont k);
 void trek_segment_discard(const struct trek_segment *outermost);
 
 // Runs `body(env, handler)` under a new handler with `count` clauses, which need not outlive the
+// call.
 trek_word trek_handle(trek_body body,
                       void *env,
                       const struct trek_clause *clauses,
@@ -335,11 +338,13 @@ trek_label trek_label_push(const struct trek_segment *segment, uintptr_t address
 trek_label trek_label_make(const struct trek_segment *segment);
 
 // Finds `label` from `from` outward. If `strict`, or in a branch of `trek_par`, only an active
+// label is found.
 struct trek_translation trek_label_translate(const struct trek_segment *from,
                                              trek_label label,
                                              bool strict);
 
 // For a language's runtime, before anything else: its default stack size, and what to do before a
+// fatal error is reported.
 void trek_configure(uintptr_t default_stack_size, void (*before_fatal)(void));
 
 // Sets the stack size for the handlers that this thread installs from now on.
@@ -355,6 +360,7 @@ void trek_trim(void);
 void trek_walk_find(struct trek_walk *walk);
 
 // Ends the call that a walk found, with the value of `walk.clause`. It returns only if a clean-up
+// is in the way, with the segment of the innermost one, and then has changed nothing.
 struct trek_segment *trek_walk_abort(const struct trek_walk *walk);
 
 #ifdef __cplusplus

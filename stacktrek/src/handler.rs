@@ -132,7 +132,7 @@ unsafe fn on_this_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wo
 #[unsafe(no_mangle)]
 #[unsafe(naked)]
 pub unsafe extern "C" fn trek_raise(handler: Handler, operation: usize, value: Word) -> Word {
-    arch::raise_then_call!(raise::<false>, after_tail_clause)
+    arch::raise_then_call!(raise::<false>)
 }
 
 /// `trek_raise`, which also makes sure that the handler is active.

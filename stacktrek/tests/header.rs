@@ -56,8 +56,18 @@ fn generate(root: &Path) -> String {
         .with_src(root.join("src/lib.rs"));
     let mut header = Vec::new();
     builder.generate().unwrap().write(&mut header);
-    let header = String::from_utf8(header).unwrap();
+    let header = first_paragraphs(&String::from_utf8(header).unwrap());
     header.split("\n\n").filter_map(for_c).collect::<Vec<_>>().join("\n\n")
+}
+
+/// Cuts each comment at its first empty line: what follows is about the Rust side.
+fn first_paragraphs(header: &str) -> String {
+    let mut is_cut = false;
+    let is_kept = |line: &&str| {
+        is_cut = line.trim() == "//" || (is_cut && line.trim().starts_with("//"));
+        !is_cut
+    };
+    header.split_inclusive('\n').filter(is_kept).collect()
 }
 
 /// Keeps only the constants that the inline paths need, with a prefix and a 64-bit type, and

@@ -119,31 +119,35 @@ pub struct Raised {
 }
 
 /// The body of a naked function (handler, operation, value) that calls `$raise` with the same, and
-/// then the tail clause that it gives. No Rust frame is under the clause, so it may throw.
+/// then the tail clause that it gives. No Rust frame is under the clause, so it may throw. The
+/// clause's value passes through `$check`, if there is one.
 macro_rules! raise_then_call {
-    ($raise:path, $after_clause:path) => {
+    ($raise:path $(, $check:path)?) => {
         std::arch::naked_asm!(
             ".cfi_startproc",
             "push rdx",
-            ".cfi_adjust_cfa_offset 8",
-            "call {raise}@PLT",
+            ".cfi_def_cfa_offset 16",
+            "call {}@PLT",
             "pop rsi",
-            ".cfi_adjust_cfa_offset -8",
+            ".cfi_def_cfa_offset 8",
             "test rdx, rdx",
             "jnz 2f",
             "ret",
             "2:",
-            "push rsi",
-            ".cfi_adjust_cfa_offset 8",
             "mov rdi, rax",
-            "call rdx",
-            "pop rsi",
-            ".cfi_adjust_cfa_offset -8",
-            "mov rdi, rax",
-            "jmp {after_clause}@PLT",
+            $(
+                concat!("push rsi # and afterwards ", stringify!($check)),
+                ".cfi_def_cfa_offset 16",
+                "call rdx",
+                "pop rsi",
+                ".cfi_def_cfa_offset 8",
+                "mov rdi, rax",
+                "mov rdx, qword ptr [rip + {}@GOTPCREL]",
+            )?
+            "jmp rdx",
             ".cfi_endproc",
-            raise = sym $raise,
-            after_clause = sym $after_clause,
+            sym $raise,
+            $(sym $check,)?
         )
     };
 }
