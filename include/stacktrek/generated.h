@@ -171,8 +171,7 @@ typedef struct trek_row {
   int32_t hopper;
   // From the stack pointer to just above the frame's own return address.
   uint32_t frame_size;
-  // Four bits for each saved register: how many words below that it is, or 0. The next bit says
-  // that the size is from the frame pointer instead.
+  // Four bits for each saved register: how many words below that it is, or 0.
   uint32_t saves;
 } trek_row;
 

@@ -57,8 +57,8 @@ pub struct Row {
     pub hopper: i32,
     /// From the stack pointer to just above the frame's own return address.
     pub frame_size: u32,
-    /// Four bits for each saved register: how many words below that it is, or 0. The next bit says
-    /// that the size is from the frame pointer instead.
+    /// Four bits for each saved register: how many words below that it is, or 0.
+    /// The next bit says that the size is from the frame pointer instead.
     pub saves: u32,
 }
 
