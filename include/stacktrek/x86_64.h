@@ -143,6 +143,14 @@ TREK_INLINE trek_word trek_any_word(void) {
     return word;
 }
 
+/* Loads a word that never changes, so that the compiler may keep it across a switch. */
+#define TREK_LOAD_CONSTANT(address)                                                                \
+    __extension__({                                                                                \
+        __typeof__(*(address)) trek_word_;                                                         \
+        __asm__("mov (%1), %0" : "=r"(trek_word_) : "r"(address));                                 \
+        trek_word_;                                                                                \
+    })
+
 /* The address of a local, worked out here and now: a compiler's frames may move at any call. */
 #define TREK_ADDRESS_NOW(local)                                                                    \
     __extension__({                                                                                \

@@ -256,18 +256,19 @@ trek_function trek_switch_resume_any
     trek_when_odd .Ltrek_resume_any
 trek_end trek_switch_resume_any
 
-# Copies 64 bytes at a time from below r12 to below r12 + r13, down to r14 or a little past it.
-.macro trek_copy_down move, register, width
+# Copies 64 bytes at a time, from r12 + rcx up to r12, to r13 higher. The innermost frame comes first,
+# as it is read first.
+.macro trek_copy_up move, register, width
+    lea rdx, [r12 + r13]
 2:
-    sub r12, 64
     .irp lane, 0, 1, 2, 3
     .if \lane * \width < 64
-    \move \register\lane, [r12 + \lane * \width]
-    \move [r12 + r13 + \lane * \width], \register\lane
+    \move \register\lane, [r12 + rcx + \lane * \width]
+    \move [rdx + rcx + \lane * \width], \register\lane
     .endif
     .endr
-    cmp r12, r14
-    ja 2b
+    add rcx, 64
+    jnz 2b
 .endm
 
 # Runs a copy of the suspended chain that rax ends. Its frames hold no stack address and use no
@@ -316,9 +317,13 @@ trek_function trek_switch_resume_copy
     add rdi, r13
     mov [r11 + {BASE}], rdi
     lea r14, [r15 + {CONTEXT_SIZE}]
+    # Rounding takes in some of the red zone.
+    mov rcx, r14
+    sub rcx, r12
+    and rcx, -64
     cmp byte ptr fs:[r9 + {HAS_WIDE_VECTORS}], 0
     je .Ltrek_copy_narrow
-    trek_copy_down vmovups, ymm, 32
+    trek_copy_up vmovups, ymm, 32
     vzeroupper
 .Ltrek_frames_copied:
     lea rdx, [rsp + {RECORD}]
@@ -333,7 +338,7 @@ trek_function trek_switch_resume_copy
     jmp r8
     trek_cfi_context
 .Ltrek_copy_narrow:
-    trek_copy_down movaps, xmm, 16
+    trek_copy_up movaps, xmm, 16
     jmp .Ltrek_frames_copied
 .Ltrek_copy_labels:
     cmp ecx, [r11 + {LABEL_CAPACITY}]

@@ -27,6 +27,12 @@ LEXA_FAILS __attribute__((__format__(__printf__, 2, 3))) void lexa_failf(lexa_wh
                                                                          const char *format, ...);
 LEXA_FAILS void lexa_fail_index(lexa_where where, lexa_word index, lexa_word length);
 
+/* Hides a value from the C compiler, which would undo the case that it was set apart for. */
+TREK_INLINE lexa_word lexa_opaque(lexa_word word) {
+    __asm__("" : "+r"(word));
+    return word;
+}
+
 /* Blocks of up to LEXA_SIZE_CLASSES pairs of words come from free lists. */
 enum { LEXA_SIZE_CLASSES = 16, LEXA_MEASURED_STRINGS = 8 };
 

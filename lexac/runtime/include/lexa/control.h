@@ -68,6 +68,15 @@ TREK_INLINE trek_translation lexa_find_base(lexa_word label, lexa_where where) {
     return lexa_translate(label, "handler", LEXA_CHECKED, where);
 }
 
+/* For the frame of a `handle` that has a segment and no label; word `slot` names the segment. It is
+ * usually the current one, and then the raise need not wait for the loads that gave `frame`. */
+TREK_INLINE trek_translation lexa_find_plain(uintptr_t frame, size_t slot) {
+    trek_segment *segment = lexa_current();
+    if (TREK_LIKELY((uintptr_t)lexa_opaque((lexa_word)segment->base) == frame))
+        return (trek_translation){segment, segment->base};
+    return (trek_translation){(trek_segment *)LEXA_WORDS(frame)[slot], frame};
+}
+
 /* For a handler of which nothing is known. The segment is null if it is not a label. */
 TREK_INLINE trek_translation lexa_find_any(lexa_word handler, lexa_where where) {
     if (!(handler & TREK_LABEL_TAG)) {
@@ -116,7 +125,7 @@ void lexa_check_continuation(lexa_word k, lexa_where where);
 
 TREK_INLINE trek_segment *lexa_suspended(lexa_word k, lexa_where where) {
     if (LEXA_CHECKED) lexa_check_continuation(k, where);
-    trek_segment *segment = ((lexa_token *)(k & -LEXA_TOKEN_SIZE))->segment;
+    trek_segment *segment = TREK_LOAD_CONSTANT(&((lexa_token *)(k & -LEXA_TOKEN_SIZE))->segment);
     if (TREK_UNLIKELY(segment->owner != (uintptr_t)k))
         lexa_fail(where, "this continuation is already used up");
     return segment;

@@ -14,12 +14,6 @@
 #define LEXA_PRIMITIVE3(name, a, b, c)                                                             \
     lexa_word lexa_##name(lexa_word a, lexa_word b, lexa_word c, LEXA_WHERE)
 
-/* Hides a value from the C compiler, which would undo the case that it was set apart for. */
-TREK_INLINE lexa_word lexa_opaque(lexa_word word) {
-    __asm__("" : "+r"(word));
-    return word;
-}
-
 TREK_INLINE bool lexa_is_awkward_constant(lexa_word divisor) {
     return __builtin_constant_p(divisor) && divisor > 2 && (divisor & (divisor - 1));
 }

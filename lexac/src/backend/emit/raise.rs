@@ -70,6 +70,11 @@ impl Context<'_> {
         put!(out, "lexa_word *frame = LEXA_WORDS(place.address) - {};", target.handler);
         match self.segment_slot(target.site) {
             _ if self.clause(target).kind == Kind::Tail => {}
+            Some(slot) if self.program.sites[target.site].shape == Shape::Segment => {
+                put!(out, "place = lexa_find_plain((uintptr_t)frame, {slot});");
+                put!(out, "trek_segment *segment = place.segment;");
+                put!(out, "frame = LEXA_WORDS(place.address);");
+            }
             Some(slot) => put!(out, "trek_segment *segment = (trek_segment *)frame[{slot}];"),
             None => put!(out, "trek_segment *segment = place.segment;"),
         }
