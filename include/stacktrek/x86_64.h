@@ -111,6 +111,16 @@ TREK_INLINE __attribute__((__noreturn__)) void trek_jump_unwind(trek_segment *se
     __builtin_unreachable();
 }
 
+/* A capture whose clause has run already. `next` is 0, or the target of its tail resume. */
+TREK_INLINE trek_word trek_jump_pass(trek_segment *segment, uintptr_t next, trek_word value) {
+    uintptr_t target = (uintptr_t)segment;
+    __asm__ __volatile__(TREK_JUMP_("trek_switch_pass")
+                         : "+a"(target), "+D"(next), "+S"(value)
+                         :
+                         : "rcx", "rdx", TREK_CLOBBERS_);
+    return (trek_word)target;
+}
+
 TREK_INLINE trek_word trek_jump_resume(trek_segment *segment, trek_word value) {
     uintptr_t target = (uintptr_t)segment;
     TREK_RESUMING_SWITCH_("trek_switch_resume", target, value);

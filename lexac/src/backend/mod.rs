@@ -3,6 +3,7 @@
 mod captures;
 mod counted_loops;
 mod deferred_clauses;
+mod early_clauses;
 mod emit;
 mod flat;
 mod flow;

@@ -114,6 +114,27 @@ trek_switch_last_context:
     mov qword ptr [rax + {LABEL_COUNT}], 0
 .endm
 
+# Runs the suspended chain rax under the segment r10, whose context is at rsp, with the value rsi.
+.macro trek_attach slow
+    test word ptr [rax + {HOOKS}], {RESUME_HOOKS}
+    jnz \slow
+    mov [rax + {PARENT}], r10
+    mov r11, [rax + {BASE}]
+    lea rdx, [rsp + {RECORD}]
+    mov [r11 - {LINK_SIZE}], rdx
+    # A branch, so that the usual case does not wait for the load.
+    cmp rax, [rax + {LEAF}]
+    jne 2f
+1:
+    mov fs:[r9 + {CURRENT}], rax
+    mov rsp, [rax + {SP}]
+    mov rax, rsi
+    trek_restore
+2:
+    mov rax, [rax + {LEAF}]
+    jmp 1b
+.endm
+
 .pushsection .text.trek_switch, "ax", @progbits
 
 .Ltrek_personality:
@@ -214,6 +235,52 @@ trek_function trek_switch_capture
     trek_when_odd .Ltrek_capture
 trek_end trek_switch_capture
 
+# Captures like trek_switch_capture, for a clause that has run already and has left the value rsi.
+# That goes to the parent's context or, unless rdi is 0, to the tail resume of that target.
+#
+#     before   main <- A <- rax (running)      rdi
+#     after    main <- A <- rdi (running)      k: rax
+trek_function trek_switch_pass
+    trek_cfi_jumped
+.Ltrek_pass:
+    trek_save .Ltrek_pass
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
+    jnz .Ltrek_pass_slowly
+    cmp rax, r10
+    jne .Ltrek_pass_several
+.Ltrek_pass_detach:
+    mov [rax + {LEAF}], r10
+    mov r10, [rax + {PARENT}]
+    mov qword ptr [rax + {PARENT}], 0
+    mov rsp, [r10 + {SP}]
+    test rdi, rdi
+    jnz .Ltrek_pass_on
+    mov fs:[r9 + {CURRENT}], r10
+    mov rax, rsi
+    trek_restore
+.Ltrek_pass_on:
+    mov rax, rdi
+    test al, {TARGET_BARE_COPY}
+    jnz .Ltrek_pass_to_copy
+    trek_attach .Ltrek_pass_on_slowly
+.Ltrek_pass_to_copy:
+    mov fs:[r9 + {CURRENT}], r10
+    sub rax, {TARGET_BARE_COPY}
+    jmp .Ltrek_copy
+.Ltrek_pass_on_slowly:
+    mov fs:[r9 + {CURRENT}], r10
+    trek_slow {FOR_RESUME}
+.Ltrek_pass_several:
+    cmp qword ptr [rax + {PARENT}], 0
+    je .Ltrek_pass_slowly
+    cmp dword ptr fs:[r9 + {FENCES}], 0
+    je .Ltrek_pass_detach
+.Ltrek_pass_slowly:
+    lea rcx, [rip + .Ltrek_set_tail]
+    trek_slow {FOR_CAPTURE}
+    trek_when_odd .Ltrek_pass
+trek_end trek_switch_pass
+
 # Runs the suspended chain that rax ends, whose raise gets the value rsi.
 #
 #     before   main <- A (running)        k: rax <- B
@@ -223,23 +290,7 @@ trek_function trek_switch_resume
 .Ltrek_resume:
     trek_save .Ltrek_resume
 .Ltrek_attach:
-    test word ptr [rax + {HOOKS}], {RESUME_HOOKS}
-    jnz .Ltrek_resume_slowly
-    mov [rax + {PARENT}], r10
-    mov r11, [rax + {BASE}]
-    lea rdx, [rsp + {RECORD}]
-    mov [r11 - {LINK_SIZE}], rdx
-    # A branch, so that the usual case does not wait for the load.
-    cmp rax, [rax + {LEAF}]
-    jne .Ltrek_resume_several
-.Ltrek_run_leaf:
-    mov fs:[r9 + {CURRENT}], rax
-    mov rsp, [rax + {SP}]
-    mov rax, rsi
-    trek_restore
-.Ltrek_resume_several:
-    mov rax, [rax + {LEAF}]
-    jmp .Ltrek_run_leaf
+    trek_attach .Ltrek_resume_slowly
 .Ltrek_resume_slowly:
     trek_slow {FOR_RESUME}
     trek_when_odd .Ltrek_resume
@@ -364,6 +415,7 @@ trek_function trek_switch_resume_last
     lea rax, [rip + .Ltrek_clause_returned]
     cmp rax, [rsp]
     jne 1f
+.Ltrek_set_tail:
     trek_load_thread
     mov fs:[r9 + {TAIL}], rdi
     mov rax, rsi

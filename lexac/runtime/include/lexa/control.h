@@ -121,6 +121,11 @@ TREK_INLINE uintptr_t lexa_continuation(trek_segment *segment) {
     return TREK_LIKELY(k % LEXA_TOKEN_SIZE) ? k : (uintptr_t)lexa_new_token(segment);
 }
 
+/* A token must outlast the capture that it is for, or nothing would free the segment. */
+TREK_INLINE void lexa_keep_alive(uintptr_t k) {
+    __asm__ __volatile__("" : : "r"(k));
+}
+
 void lexa_check_continuation(lexa_word k, lexa_where where);
 
 TREK_INLINE trek_segment *lexa_suspended(lexa_word k, lexa_where where) {

@@ -101,7 +101,8 @@ impl Emitter<'_> {
         let segment =
             format!("{}({k}, {place})", if may_copy { "lexa_to_resume" } else { "lexa_use_up" });
         if sink == Sink::Return && self.program.is_switched_to(self.unit) {
-            put!(self.out, "LEXA_TREK->tail = (uintptr_t){segment};");
+            let next = if self.is_early { "*next" } else { "LEXA_TREK->tail" };
+            put!(self.out, "{next} = (uintptr_t){segment};");
             self.deliver(sink, value);
         } else if sink == Sink::Return && self.tail_calls.is_on_cycle(self.unit, Callee::Resumption)
         {

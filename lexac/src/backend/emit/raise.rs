@@ -193,7 +193,16 @@ fn capture(
 ) {
     let kind = if kind == Kind::OneShot { "ONESHOT" } else { "VIRTUAL" };
     put!(out, "segment->kind = TREK_KIND_BARE_{kind};");
-    let value = format!("trek_jump_capture(segment, {clause}, (uintptr_t)frame, {argument}, k)");
+    let value = match context.clause(target).unit.filter(|&unit| context.runs_early(unit)) {
+        Some(unit) => {
+            let clause = context.names.unit(unit);
+            put!(out, "uintptr_t next = 0;");
+            put!(out, "lexa_word result = {clause}((lexa_word)frame, {argument}, k, &next);");
+            put!(out, "lexa_keep_alive(k);");
+            "trek_jump_pass(segment, next, result)".to_owned()
+        }
+        None => format!("trek_jump_capture(segment, {clause}, (uintptr_t)frame, {argument}, k)"),
+    };
     if !context.program.uses.computation {
         return put!(out, "return {value};");
     }

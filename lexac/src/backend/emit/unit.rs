@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::Context;
 use super::writer::{Writer, put};
 use crate::backend::counted_loops::{self, CountedTest};
+use crate::backend::early_clauses;
 use crate::backend::flat::{Atom, Block, Kind, Op, Role, Step, UnitId};
 use crate::backend::tail_calls::ends_in_tail_position;
 use crate::ir::LocalId;
@@ -30,6 +31,7 @@ pub struct Emitter<'e> {
     /// Whether the unit calls itself and goes on afterwards. A function with a switch in it saves
     /// every register, so such a unit raises out of line: its many frames are cheaper to copy.
     pub is_deep: bool,
+    pub is_early: bool,
     serial: usize,
 }
 
@@ -58,7 +60,15 @@ impl Context<'_> {
         }
     }
 
+    pub fn runs_early(&self, unit: UnitId) -> bool {
+        early_clauses::runs_early(self.program, self.placement, unit)
+    }
+
     pub fn signature(&self, unit: UnitId) -> String {
+        if self.runs_early(unit) {
+            let params = "lexa_word frame, lexa_word argument, lexa_word k, uintptr_t *next";
+            return format!("static inline lexa_word {}({params})", self.names.unit(unit));
+        }
         let mut words = self.words_of(unit);
         if self.tail_calls.is_uniform(unit) {
             words
@@ -93,6 +103,7 @@ pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
         labels_to_pop: None,
         counted_tests: HashMap::new(),
         is_deep,
+        is_early: context.runs_early(id),
         serial: 0,
     };
     emitter.locate(unit.span);
