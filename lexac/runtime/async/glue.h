@@ -37,6 +37,8 @@ typedef struct {
     hold held;
     lexa_word completions;
     size_t timers;
+    /* How many reads this turn has left to their tasks. */
+    size_t deferred;
     /* Sockets read here first, so that an idle one has no buffer. */
     char *scratch;
     buffer_pool pool;

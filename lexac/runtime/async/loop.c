@@ -72,6 +72,7 @@ lexa_word lexa_loop_open(lexa_word completions) {
 void lexa_loop_turn(lexa_word loop, lexa_word may_block) {
     /* A failed write leaves the stream's error set, which lexa_run reports. */
     if (may_block) (void)fflush(stdout);
+    ((event_loop *)loop)->deferred = 0;
     uv_run(&((event_loop *)loop)->uv, may_block ? UV_RUN_ONCE : UV_RUN_NOWAIT);
 }
 

@@ -13,6 +13,9 @@
 /* From this size on, a copy is worth avoiding. */
 enum { LARGE_READ = 4096 };
 
+/* While libuv gets this many events at once it asks for more, and so sees again any not used up. */
+enum { POLL_BATCH = 1024 };
+
 typedef struct {
     hold hold;
     uv_poll_t uv;
@@ -21,7 +24,7 @@ typedef struct {
     int descriptor;
     /* Changing these costs system calls, so UV_READABLE stays on between reads. */
     int watched;
-    bool is_listener, has_ended;
+    bool is_listener, is_readable, has_ended;
     int read_error;
     /* Read and not yet taken, so that cancelling a read loses nothing. */
     byte_string unread;
@@ -84,6 +87,7 @@ static ssize_t receive_in_place(tcp_socket *self) {
 }
 
 static void receive(tcp_socket *self) {
+    self->is_readable = false;
     ssize_t count = self->last_count < LARGE_READ ? receive_and_copy(self) : receive_in_place(self);
     if (count > 0) {
         self->last_count = (size_t)count;
@@ -93,7 +97,13 @@ static void receive(tcp_socket *self) {
     }
 }
 
-/* Each event is used up or switched off here, or libuv would report it again in this turn. */
+/* A read is best left to its task, which then finds the data and the socket in the cache. */
+static void notice_data(tcp_socket *self) {
+    if (self->is_listener || has_news(self)) watch(self, self->watched & ~UV_READABLE);
+    else if (self->is_readable || ++self->loop->deferred > POLL_BATCH) receive(self);
+    else self->is_readable = true;
+}
+
 static void on_poll(uv_poll_t *handle, int status, int events) {
     tcp_socket *self = handle->data;
     if (status < 0) {
@@ -102,8 +112,7 @@ static void on_poll(uv_poll_t *handle, int status, int events) {
         watch(self, 0);
     }
     if (events & UV_READABLE) {
-        if (self->is_listener || has_news(self)) watch(self, self->watched & ~UV_READABLE);
-        else receive(self);
+        notice_data(self);
         lexa_loop_complete(self->loop, self->on_readable);
     }
     if (events & UV_WRITABLE) {
@@ -214,6 +223,7 @@ lexa_word lexa_socket_read(lexa_word word, lexa_word bytes) {
     lexa_pool_empty(&self->loop->pool, target);
     if (self->descriptor < 0) return -EBADF;
     if (self->is_listener) return -ENOTCONN;
+    if (self->is_readable) receive(self);
     if (!has_news(self)) return wait_for(self, UV_READABLE);
     *target = self->unread;
     self->unread = NO_BYTES;
