@@ -14,9 +14,9 @@
 
 enum {
     /* A cycle this short keeps a small program's heap in the processor's cache. */
-    LEAST_CYCLE = 2 << 20,
-    /* What a suspended stack costs beside its frames: a page, and a page table. */
-    STACK_COST = 8 << 10,
+    LEAST_CYCLE = 1 << 20,
+    /* What a suspended stack costs beside its frames: the rest of a page. */
+    STACK_COST = 4 << 10,
     /* How overdue a collection may get while some thread is slow to stop. */
     MOST_OVERDUE = 64 << 20,
 };
