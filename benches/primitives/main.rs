@@ -36,9 +36,14 @@ fn install(criterion: &mut Criterion) {
     add(&mut group, "segment", 1, c_loop!(time_install_segment));
     add(&mut group, "boost", 1, c_loop!(time_boost_install));
     add(&mut group, "swapcontext", 1, c_loop!(time_ucontext_install));
-    let mut stack = DefaultStack::default();
+    let mut spare: Option<DefaultStack> = None;
     group.bench_function("corosensei", |bencher| {
-        bencher.iter(|| Coroutine::with_stack(&mut stack, |_: &Yielder<(), ()>, ()| ()).resume(()));
+        bencher.iter(|| {
+            let stack = spare.take().unwrap_or_default();
+            let mut body = Coroutine::with_stack(stack, |_: &Yielder<(), ()>, ()| ());
+            body.resume(());
+            spare = Some(body.into_stack());
+        });
     });
 }
 
