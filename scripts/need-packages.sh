@@ -11,7 +11,7 @@ has_clang_asan() {
     has_command clang && compgen -G "$(clang -print-resource-dir)/lib/*/libclang_rt.asan*.a" >/dev/null
 }
 # need PACKAGE TEST...
-need() { "${@:2}" || missing+=("$1"); }
+need() { [[ " ${missing[*]} " == *" $1 "* ]] || "${@:2}" || missing+=("$1"); }
 
 for job in "$@"; do
     case $job in
