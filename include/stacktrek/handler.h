@@ -47,14 +47,31 @@ TREK_INLINE __attribute__((__noreturn__)) void trek_inline_abort(trek_segment *s
     trek_jump_unwind(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg, landing);
 }
 
+/* Raises to the handler that `segment` was made for. No other handler on it can capture. */
+TREK_INLINE trek_word trek_inline_raise_at_base(trek_segment *segment, trek_handler handler,
+                                                uintptr_t operation, trek_word arg) {
+    const trek_frame *frame = (const trek_frame *)segment->base;
+    if (TREK_UNLIKELY(operation >= frame->count)) return trek_raise(handler, operation, arg);
+    trek_clause clause = frame->clauses[operation];
+    if (TREK_LIKELY(clause.kind >= TREK_KIND_ONESHOT)) {
+        segment->kind = (uint8_t)clause.kind;
+        return trek_jump_capture(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg,
+                                 segment->ticket);
+    }
+    if (clause.kind == TREK_KIND_TAIL) return ((trek_plain_clause)clause.function)(frame->env, arg);
+    if (TREK_UNLIKELY(segment->cleanup)) return trek_raise(handler, operation, arg);
+    trek_inline_abort(segment, frame, clause, arg);
+}
+
 TREK_INLINE trek_word trek_inline_raise(trek_handler handler, uintptr_t operation, trek_word arg) {
     uintptr_t address = (uintptr_t)handler;
     trek_segment *segment = NULL;
-    if (address & TREK_LABEL_TAG) {
-        segment = trek_thread_get()->current;
+    if (TREK_LIKELY(address & TREK_LABEL_TAG)) {
+        segment = trek_thread_current();
         if (TREK_UNLIKELY(!segment)) return trek_raise(handler, operation, arg);
-        if (segment->label == address) address = segment->base;
-        else if (!trek_label_find(segment, address, &address))
+        if (TREK_LIKELY(segment->label == address))
+            return trek_inline_raise_at_base(segment, handler, operation, arg);
+        if (!trek_label_find(segment, address, &address))
             return trek_raise(handler, operation, arg);
     }
     const trek_frame *frame = (const trek_frame *)address;
@@ -66,19 +83,14 @@ TREK_INLINE trek_word trek_inline_raise(trek_handler handler, uintptr_t operatio
         segment = thread->current;
         if (!segment || segment != thread->root) return trek_raise(handler, operation, arg);
     }
-    if (clause.kind == TREK_KIND_ABORT) {
-        if (TREK_UNLIKELY(segment->cleanup)) return trek_raise(handler, operation, arg);
-        trek_inline_abort(segment, frame, clause, arg);
-    }
-    segment->kind = (uint8_t)clause.kind;
-    return trek_jump_capture(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg,
-                             segment->ticket);
+    if (TREK_UNLIKELY(segment->cleanup)) return trek_raise(handler, operation, arg);
+    trek_inline_abort(segment, frame, clause, arg);
 }
 
 /* Uses `k` up and returns its segment, unless that takes a copy, an error or starting the thread. */
 TREK_INLINE trek_segment *trek_cont_take(trek_cont k, bool is_final) {
     trek_segment *segment = trek_ticket_segment((uintptr_t)k);
-    if (TREK_UNLIKELY(!segment || segment->ticket != (uintptr_t)k || !trek_thread_get()->current))
+    if (TREK_UNLIKELY(!segment || segment->ticket != (uintptr_t)k || !trek_thread_current()))
         return NULL;
     if (!is_final && segment->kind != TREK_KIND_ONESHOT) return NULL;
     segment->ticket = (uintptr_t)k + TREK_TICKET_STEP;

@@ -79,6 +79,16 @@ TREK_INLINE trek_thread *trek_thread_get(void) {
     return TREK_THREAD_LOCAL(trek_thread, trek_this_thread);
 }
 
+/* trek_thread_get()->current, in one load. */
+TREK_INLINE trek_segment *trek_thread_current(void) {
+    trek_segment *segment;
+    __asm__ __volatile__("mov trek_this_thread@gottpoff(%%rip), %0\n\tmov %%fs:%c1(%0), %0"
+                         : "=r"(segment)
+                         : "i"(offsetof(trek_thread, current))
+                         : "memory");
+    return segment;
+}
+
 TREK_INLINE trek_word trek_jump_enter(trek_segment *segment, uintptr_t body, uintptr_t first,
                                       uintptr_t second) {
     uintptr_t target = (uintptr_t)segment;
