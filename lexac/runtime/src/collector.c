@@ -15,8 +15,10 @@
 enum {
     /* A cycle this short keeps a small program's heap in the processor's cache. */
     LEAST_CYCLE = 1 << 20,
-    /* What a suspended stack costs beside its frames: the rest of a page. */
-    STACK_COST = 4 << 10,
+    /* So many new stacks end a cycle too: a dropped continuation is a token that holds pages. */
+    LEAST_STACKS = 256,
+    /* Visiting a stack takes about as long as scanning this many bytes. */
+    STACK_COST = 1 << 10,
     /* How overdue a collection may get while some thread is slow to stop. */
     MOST_OVERDUE = 64 << 20,
 };
@@ -44,8 +46,16 @@ static range frames_of(const trek_segment *segment) {
     return (range){(void **)(segment->sp + TREK_CONTEXT_SIZE), (void **)segment->top};
 }
 
+/* Stacks lie among the heap's mappings, and hold addresses of each other. Boehm would take those for
+ * false pointers, and its hashed black list would come to cover every free block. */
+static bool is_in_heap(const void *word) {
+    return word >= GC_least_plausible_heap_addr && word <= GC_greatest_plausible_heap_addr &&
+           GC_is_heap_ptr(word);
+}
+
 static void push(range words) {
-    GC_push_all_eager(words.start, words.end);
+    for (void **word = words.start; word < words.end; word++)
+        if (is_in_heap(*word)) GC_push_all_eager(word, word + 1);
 }
 
 /* A fork's chain leads to the previous fork's, and at last to a thread's own stack. */
@@ -77,7 +87,7 @@ static bool is_suspended(const trek_segment *segment) {
 
 static struct GC_ms_entry *mark(range words, struct GC_ms_entry *top, struct GC_ms_entry *limit) {
     for (void **word = words.start; word < words.end; word++)
-        top = GC_MARK_AND_PUSH(*word, top, limit, word);
+        if (is_in_heap(*word)) top = GC_mark_and_push(*word, top, limit, word);
     return top;
 }
 
@@ -171,13 +181,13 @@ void lexa_collect(void) {
     collect_stopped();
 }
 
-/* New stacks count too: a dropped continuation is a small token that holds whole pages. */
 void lexa_count_allocation(size_t bytes) {
     size_t due = allocated += bytes + lexa_this_mutator.captured;
     if (lexa_this_mutator.captured) {
         lexa_this_mutator.captured = 0;
         size_t stacks = trek_live_stacks();
-        if (stacks > stacks_before) due += (stacks - stacks_before) * STACK_COST;
+        size_t allowed = stacks_before > LEAST_STACKS ? stacks_before : LEAST_STACKS;
+        if (stacks > stacks_before) due += (stacks - stacks_before) * (cycle / allowed + 1);
     }
     if (due <= cycle + postponed) return;
     if (lexa_stop_world(due > cycle + MOST_OVERDUE)) collect_stopped();
