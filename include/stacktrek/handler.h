@@ -52,7 +52,8 @@ TREK_INLINE trek_word trek_inline_raise_at_base(trek_segment *segment, trek_hand
                                                 uintptr_t operation, trek_word arg) {
     const trek_frame *frame = (const trek_frame *)segment->base;
     if (TREK_UNLIKELY(operation >= frame->count)) return trek_raise(handler, operation, arg);
-    trek_clause clause = frame->clauses[operation];
+    /* Its clauses follow its frame. */
+    trek_clause clause = ((const trek_clause *)(frame + 1))[operation];
     if (TREK_LIKELY(clause.kind >= TREK_KIND_ONESHOT)) {
         segment->kind = (uint8_t)clause.kind;
         return trek_jump_capture(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg,

@@ -113,30 +113,43 @@ fn read(word: &Slot) -> usize {
 
 #[inline]
 fn copy_rebasing(from: &[Slot], to: &mut [Slot], moved: Move) {
-    #[inline(always)]
-    fn portable(from: &[Slot], to: &mut [Slot], moved: Move) {
-        for (to, from) in to.iter_mut().zip(from) {
-            to.write(moved.apply(read(from)));
-        }
-    }
-
-    /// Whole vectors only: the last one overlaps its neighbour.
     #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2")]
-    fn avx2(from: &[Slot], to: &mut [Slot], moved: Move) {
-        const LANES: usize = 8;
-        let Some(last) = from.len().checked_sub(LANES) else { return portable(from, to, moved) };
-        let mut copy_at = |at: usize| portable(&from[at..][..LANES], &mut to[at..][..LANES], moved);
-        (0..last).step_by(LANES).for_each(&mut copy_at);
-        copy_at(last);
+    if from.len() >= LANES && to.len() == from.len() && is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has it, and the lengths are as it needs.
+        return unsafe { copy_rebasing_avx2(from, to, moved) };
     }
+    for (to, from) in to.iter_mut().zip(from) {
+        to.write(moved.apply(read(from)));
+    }
+}
 
-    #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        // SAFETY: the processor has it.
-        return unsafe { avx2(from, to, moved) };
+const LANES: usize = 4;
+
+/// Whole vectors only: the last one overlaps its neighbour.
+///
+/// # Safety
+/// The slices have one length, of at least `LANES`.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+unsafe fn copy_rebasing_avx2(from: &[Slot], to: &mut [Slot], moved: Move) {
+    use std::arch::x86_64::*;
+    // There is only a signed comparison, so both sides have their sign bits flipped.
+    let bias = _mm256_set1_epi64x(i64::MIN.wrapping_sub(moved.start as i64));
+    let length = _mm256_set1_epi64x(i64::MIN.wrapping_add(moved.length as i64));
+    let offset = _mm256_set1_epi64x(moved.offset as i64);
+    let last = from.len() - LANES;
+    let (from, to) = (from.as_ptr(), to.as_mut_ptr());
+    // SAFETY: `at` is at most `last`, so a whole vector lies in each slice.
+    let copy_at = |at: usize| unsafe {
+        let words = _mm256_loadu_si256(from.add(at).cast());
+        let is_covered = _mm256_cmpgt_epi64(length, _mm256_add_epi64(words, bias));
+        let rebased = _mm256_add_epi64(words, _mm256_and_si256(is_covered, offset));
+        _mm256_storeu_si256(to.add(at).cast(), rebased);
+    };
+    for vector in 0..last.div_ceil(LANES) {
+        copy_at(vector * LANES);
     }
-    portable(from, to, moved);
+    copy_at(last);
 }
 
 #[inline(never)]

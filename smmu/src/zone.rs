@@ -71,12 +71,12 @@ impl Hasher for LabelHasher {
 }
 
 /// The place that `label` names, for code that runs on `from`.
-#[inline]
+#[inline(always)]
 pub fn translate_address(from: &'static Segment, label: Label, search: Search) -> Option<Place> {
     translate(from, label, search, |segment| segment.find_label(label))
 }
 
-#[inline]
+#[inline(always)]
 pub(crate) fn translate(
     from: &'static Segment,
     label: Label,
@@ -84,6 +84,34 @@ pub(crate) fn translate(
     find: impl Fn(&Segment) -> Option<usize> + Copy,
 ) -> Option<Place> {
     let place_on = move |segment| Some(Place { segment, address: find(segment)? });
+    let nearby = place_on(from).or_else(|| place_on(likely_holder(from, label)?));
+    match nearby {
+        Some(place) if !place.segment.has(hook::SHARED) => Some(place),
+        _ => translate_afar(from, label, search, place_on),
+    }
+}
+
+/// What the segment's zone found last, if that was `label`; else its parent.
+#[inline]
+fn likely_holder(segment: &Segment, label: Label) -> Option<&'static Segment> {
+    if segment.has(hook::ALLOCATED)
+        && let Some(zone) = &*segment.header().zone.borrow()
+        && let Some((latest, holder)) = zone.latest
+        && latest == label
+        && zone.epoch == EPOCH.load(Relaxed)
+    {
+        return Some(holder);
+    }
+    segment.parent.get().filter(|_| !segment.has(hook::FORK))
+}
+
+#[inline(never)]
+fn translate_afar(
+    from: &'static Segment,
+    label: Label,
+    search: Search,
+    place_on: impl Fn(&'static Segment) -> Option<Place> + Copy,
+) -> Option<Place> {
     let on_uncopied_maker = || {
         let maker = (search == Search::Trusting).then(|| label.maker())??;
         (maker.copied.load(Relaxed) == 0).then(|| place_on(maker))?

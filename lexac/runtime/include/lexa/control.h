@@ -15,7 +15,7 @@ typedef struct {
 } lexa_operation;
 
 TREK_INLINE trek_segment *lexa_current(void) {
-    return LEXA_TREK->current;
+    return LEXA_PARALLEL ? trek_thread_current() : trek_this_thread.current;
 }
 
 /* An empty segment with a frame of `words` at its top. */
