@@ -42,14 +42,16 @@ template <typename Function> TREK_INLINE trek_clause trek_make_clause(Function f
 #define TREK_VIRTUAL(...) TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_VIRTUAL)
 
 #ifdef TREK_CHECKED
-#define TREK_HANDLE_ trek_handle
+#define TREK_HANDLE_(body, env, clauses, count) trek_handle(body, env, clauses, count)
 #define TREK_RAISE_ trek_raise_checked
 #define TREK_RESUME_ trek_resume
 #define TREK_RESUME_FINAL_ trek_resume_final
 #define TREK_RESUME_TAIL_ trek_resume_tail
 #define TREK_RESUME_FINAL_TAIL_ trek_resume_final_tail
 #else
-#define TREK_HANDLE_ trek_inline_handle
+#define TREK_HANDLE_(body, env, clauses, count)                                                    \
+    trek_clause trek_spare_[count];                                                                \
+    trek_inline_handle(body, env, clauses, trek_spare_, count)
 #define TREK_RAISE_ trek_inline_raise
 #define TREK_RESUME_(k, value) trek_inline_resume(k, value, false)
 #define TREK_RESUME_FINAL_(k, value) trek_inline_resume(k, value, true)

@@ -172,6 +172,7 @@ typedef struct trek_row {
   // From the stack pointer to just above the frame's own return address.
   uint32_t frame_size;
   // Four bits for each saved register: how many words below that it is, or 0.
+  // The next bit says that the size is from the frame pointer instead.
   uint32_t saves;
 } trek_row;
 
@@ -314,6 +315,9 @@ trek_word trek_raise(trek_handler handler, uintptr_t operation, trek_word value)
 
 // `trek_raise`, which also makes sure that the handler is active.
 trek_word trek_raise_checked(trek_handler handler, uintptr_t operation, trek_word value);
+
+// Reports a raise of an operation that the handler does not have.
+void trek_refuse_operation(uintptr_t operation, uintptr_t count) __attribute__((__noreturn__));
 
 // Runs `first(first_env)` and `second(second_env)` in parallel, and waits for both.
 void trek_par(trek_action first, void *first_env, trek_action second, void *second_env);

@@ -7,10 +7,23 @@
 typedef trek_word (*trek_plain_clause)(void *env, trek_word arg);
 typedef trek_word (*trek_capturing_clause)(void *env, trek_word arg, trek_cont k);
 
+/* A handler on a thread's own stack. A raise takes its address only from `self`, which is null
+ * unless it can abort. So a frame of tail clauses does not escape, and the compiler can dissolve it. */
+typedef struct trek_root_frame {
+    trek_frame frame;
+    struct trek_root_frame *self;
+} trek_root_frame;
+
+/* Asks for the body inline, as its raises look costly until their handler is known. */
+TREK_INLINE __attribute__((__flatten__)) trek_word trek_inline_body(trek_body body, void *env,
+                                                                    trek_handler handler) {
+    return body(env, handler);
+}
+
 /* A thread's own stack is never copied, so a handler there is just its frame's address, and the
  * compiler can see through a raise to it. */
 TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_clause *clauses,
-                                         size_t count) {
+                                         trek_clause *spare, size_t count) {
     unsigned kinds = 0;
     for (size_t operation = 0; operation < count; operation++)
         kinds |= 1U << (clauses[operation].kind & 31);
@@ -20,15 +33,19 @@ TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_c
     trek_thread *thread = trek_thread_get();
     trek_segment *root = thread->root;
     bool can_abort = kinds & 1U << TREK_KIND_ABORT;
-    if (thread->current != root || (can_abort && !root))
-        return trek_handle(body, env, clauses, count);
+    if (thread->current != root || (can_abort && !root)) {
+        /* The library gets a copy, so that the table does not escape either. */
+        __builtin_memcpy(spare, clauses, count * sizeof *spare);
+        return trek_handle(body, env, spare, count);
+    }
 
-    trek_frame frame = {clauses, env, count, {0}};
-    if (!can_abort) return body(env, (trek_handler)&frame);
+    trek_root_frame own = {{clauses, env, count, {0}}, NULL};
+    if (!can_abort) return trek_inline_body(body, env, (trek_handler)&own);
 
+    own.self = &own;
     uint32_t label_count = root->label_count;
     trek_outcome outcome =
-        trek_switch_guard((uintptr_t)env, (uintptr_t)&frame, &frame.landing, (uintptr_t)body);
+        trek_switch_guard((uintptr_t)env, (uintptr_t)&own, &own.frame.landing, (uintptr_t)body);
     if (!outcome.code) return outcome.value;
     root->label_count = label_count;
     trek_word value = ((trek_plain_clause)outcome.code)(env, outcome.value);
@@ -64,26 +81,34 @@ TREK_INLINE trek_word trek_inline_raise_at_base(trek_segment *segment, trek_hand
     trek_inline_abort(segment, frame, clause, arg);
 }
 
+TREK_INLINE trek_word trek_inline_raise_at_root(const trek_root_frame *own, uintptr_t operation,
+                                                trek_word arg) {
+    if (TREK_UNLIKELY(operation >= own->frame.count))
+        trek_refuse_operation(operation, own->frame.count);
+    trek_clause clause = own->frame.clauses[operation];
+    if (clause.kind == TREK_KIND_TAIL)
+        return ((trek_plain_clause)clause.function)(own->frame.env, arg);
+    trek_thread *thread = trek_thread_get();
+    trek_segment *root = thread->root;
+    if (!root || root != thread->current || root->cleanup)
+        return trek_raise((trek_handler)own->self, operation, arg);
+    trek_inline_abort(root, &own->self->frame, clause, arg);
+}
+
 TREK_INLINE trek_word trek_inline_raise(trek_handler handler, uintptr_t operation, trek_word arg) {
-    uintptr_t address = (uintptr_t)handler;
-    trek_segment *segment = NULL;
-    if (TREK_LIKELY(address & TREK_LABEL_TAG)) {
-        segment = trek_thread_current();
-        if (TREK_UNLIKELY(!segment)) return trek_raise(handler, operation, arg);
-        if (TREK_LIKELY(segment->label == address))
-            return trek_inline_raise_at_base(segment, handler, operation, arg);
-        if (!trek_label_find(segment, address, &address))
-            return trek_raise(handler, operation, arg);
-    }
+    trek_label label = (uintptr_t)handler;
+    if (TREK_UNLIKELY(!(label & TREK_LABEL_TAG)))
+        return trek_inline_raise_at_root((const trek_root_frame *)handler, operation, arg);
+    trek_segment *segment = trek_thread_current();
+    if (TREK_UNLIKELY(!segment)) return trek_raise(handler, operation, arg);
+    if (TREK_LIKELY(segment->label == label))
+        return trek_inline_raise_at_base(segment, handler, operation, arg);
+    uintptr_t address;
+    if (!trek_label_find(segment, label, &address)) return trek_raise(handler, operation, arg);
     const trek_frame *frame = (const trek_frame *)address;
-    if (TREK_UNLIKELY(operation >= frame->count)) return trek_raise(handler, operation, arg);
+    if (TREK_UNLIKELY(operation >= frame->count)) trek_refuse_operation(operation, frame->count);
     trek_clause clause = frame->clauses[operation];
     if (clause.kind == TREK_KIND_TAIL) return ((trek_plain_clause)clause.function)(frame->env, arg);
-    if (!segment) {
-        trek_thread *thread = trek_thread_get();
-        segment = thread->current;
-        if (!segment || segment != thread->root) return trek_raise(handler, operation, arg);
-    }
     if (TREK_UNLIKELY(segment->cleanup)) return trek_raise(handler, operation, arg);
     trek_inline_abort(segment, frame, clause, arg);
 }

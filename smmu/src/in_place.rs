@@ -10,6 +10,7 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::segment::hook;
+use crate::zone::is_only_thread;
 use crate::{Cache, Error, Link, Segment, tools};
 
 /// An image up to this size keeps its buffer for the header's next use.
@@ -39,7 +40,11 @@ struct Turn(&'static Sharing);
 impl Turn {
     #[inline]
     fn take(home: &'static Sharing) -> Result<Turn, Error> {
-        if home.busy.swap(true, Acquire) { Err(Error::StackInUse) } else { Ok(Turn(home)) }
+        if !is_only_thread() && home.busy.swap(true, Acquire) {
+            Err(Error::StackInUse)
+        } else {
+            Ok(Turn(home))
+        }
     }
 }
 
@@ -92,7 +97,7 @@ impl Segment {
 ///
 /// # Safety
 /// `segment` is on the running chain, which is stopped, and the caller runs on another stack.
-#[inline]
+#[inline(always)]
 unsafe fn occupy(turn: &Turn, segment: &'static Segment, source: &Segment) -> Result<(), Error> {
     let Turn(home) = turn;
     let is_loaded = home.resident.is(source);
@@ -211,7 +216,7 @@ pub unsafe fn copy_in_place(
 }
 
 /// A new user of the stack of `source`, with its labels but as yet no frames.
-#[inline]
+#[inline(always)]
 fn share(cache: &Cache, source: &'static Segment) -> Result<(&'static Segment, Turn), Error> {
     let home = source.sharing().home.get().filter(|_| source.has(hook::SHARED)).unwrap_or(source);
     let turn = Turn::take(home.sharing())?;

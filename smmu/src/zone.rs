@@ -25,6 +25,12 @@ static EPOCH: AtomicU64 = AtomicU64::new(0);
 /// How many threads have ever had stacks.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
+/// Whether no other thread has ever started a cache.
+#[inline]
+pub(crate) fn is_only_thread() -> bool {
+    THREADS.load(Relaxed) == 1
+}
+
 pub(crate) fn count_thread() {
     THREADS.fetch_add(1, Relaxed);
 }
@@ -118,7 +124,7 @@ fn translate_afar(
     };
     // A copy can outlive the maker. If another thread has that header by now, it may be turning it
     // into a copy with this very label, so the maker is asked only when the chain has no answer.
-    if THREADS.load(Relaxed) == 1
+    if is_only_thread()
         && let Some(place) = on_uncopied_maker()
     {
         return Some(place);

@@ -169,11 +169,7 @@ unsafe extern "C" fn raise<const STRICT: bool>(
     unsafe {
         let (count, env) = ((*frame).count, (*frame).env);
         if operation >= count {
-            fatal(format_args!(
-                "operation number {} is out of range: the handler has {count} clause{}",
-                operation as isize,
-                if count == 1 { "" } else { "s" }
-            ));
+            trek_refuse_operation(operation, count);
         }
         let clause = *(*frame).clauses.add(operation);
         let function = clause.function.map_or(0, |function| function as usize);
@@ -207,4 +203,15 @@ fn locate(thread: &Thread, current: &'static Segment, handler: Handler, strict: 
         root.map(|segment| Place { segment, address: word })
     };
     place.unwrap_or_else(|| fatal(if thread.forks.get() == 0 { INACTIVE } else { LEAVES_BRANCH }))
+}
+
+/// Reports a raise of an operation that the handler does not have.
+#[cold]
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_refuse_operation(operation: usize, count: usize) -> ! {
+    fatal(format_args!(
+        "operation number {} is out of range: the handler has {count} clause{}",
+        operation as isize,
+        if count == 1 { "" } else { "s" }
+    ))
 }

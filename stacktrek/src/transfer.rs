@@ -50,7 +50,44 @@ pub enum Next {
 pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
     let (thread, current) = Thread::started();
     let target = request.target;
-    // SAFETY: as above; the switch's caller owns the target, unless it asks for a copy.
+    // The two that an in-place search makes at every step come first, with nothing else to do.
+    let hooks = current.hooks.get() | target.hooks.get();
+    if hooks & !(hook::SHARED | hook::SWAPPED | hook::ROOT) == 0 {
+        if matches!(request.reason, Reason::ResumeInPlace) {
+            // SAFETY: as above.
+            return unsafe { resume_in_place(thread, current, target) };
+        }
+        let ends_here =
+            ptr::eq(current, target) && request.landing == 0 && target.cleanup.get() == 0;
+        if matches!(request.reason, Reason::Unwind) && ends_here {
+            thread.current.set(target.parent.get());
+            // SAFETY: as above; nothing leads to the segment any more, and it displaced none.
+            unsafe { thread.cache.free_stack(target) }.or_fatal();
+            return if request.function == 0 { Next::Restore } else { Next::Clause };
+        }
+    }
+    // SAFETY: as above.
+    unsafe { transfer_in_general(thread, current, request) }
+}
+
+#[inline]
+unsafe fn resume_in_place(
+    thread: &Thread,
+    current: &'static Segment,
+    source: &'static Segment,
+) -> Next {
+    // SAFETY: every segment is stopped, and the copy is ours.
+    unsafe { run(thread, current, smmu::copy_in_place(&thread.cache, source, current).or_fatal()) }
+}
+
+#[inline(never)]
+unsafe fn transfer_in_general(
+    thread: &Thread,
+    current: &'static Segment,
+    request: &mut Transfer,
+) -> Next {
+    let target = request.target;
+    // SAFETY: every segment is stopped; the switch's caller owns the target, unless it asks for a copy.
     let next = unsafe {
         match request.reason {
             Reason::Capture => capture(thread, current, request),
@@ -59,10 +96,7 @@ pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
                 attach(thread, current, target)
             }
             Reason::ResumeCopy => attach(thread, current, copy(thread, target)),
-            Reason::ResumeInPlace => {
-                let copy = smmu::copy_in_place(&thread.cache, target, current).or_fatal();
-                run(thread, current, copy)
-            }
+            Reason::ResumeInPlace => resume_in_place(thread, current, target),
             Reason::Unwind => unwind(thread, current, request),
             Reason::Discard => {
                 attach(thread, current, target);
