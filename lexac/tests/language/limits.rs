@@ -113,3 +113,17 @@ fn long_sequence_and_chain_compiled() {
     let executable = Executable::build(&long_program().path, UNOPTIMISED);
     Report::default().prints(&executable.run(&["9999"], PLAIN), "10000\n19998\n");
 }
+
+#[test]
+fn deep_pattern_gives_linear_c() {
+    let nest = |core| format!("{}{core}{}", "S(".repeat(600), ")".repeat(600));
+    let (value, pattern) = (nest("7"), nest("x"));
+    let text = format!(
+        "type t = S of t def main() {{ match {value} with | {pattern} -> {{ ~printInt(x) }} }}"
+    );
+    let source = Scratch::new("pattern.lx", &text);
+    let c = source.path.with_extension("c");
+    Outcome::of(command(LEXAC).arg(&source.path).arg("-o").arg(&c));
+    assert!(read(&c).len() < 600 * 500);
+    Report::default().prints(&Executable::build(&source.path, UNOPTIMISED).run(&[], PLAIN), "7\n");
+}

@@ -1,6 +1,5 @@
 //! `if` and `match`. Long chains jump to their end, so that the C does not nest.
 
-use super::Context;
 use super::unit::{Emitter, Sink};
 use super::writer::put;
 use crate::backend::flat::{Atom, Block};
@@ -33,7 +32,7 @@ impl Emitter<'_> {
         let end = self.fresh("end");
         for (pattern, arm) in arms {
             let (mut tests, mut bindings) = (Vec::new(), Vec::new());
-            take_apart(self.context, pattern, self.names.atom(subject), &mut tests, &mut bindings);
+            self.take_apart(pattern, self.names.atom(subject), &mut tests, &mut bindings);
             match tests.is_empty() {
                 true => self.out.open(""),
                 false => self.out.open(format_args!("if ({})", tests.join(" && "))),
@@ -60,29 +59,33 @@ impl Emitter<'_> {
             put!(self.out, "{end}:;");
         }
     }
-}
 
-fn take_apart(
-    context: &Context,
-    pattern: &Pattern,
-    value: String,
-    tests: &mut Vec<String>,
-    bindings: &mut Vec<(LocalId, String)>,
-) {
-    match pattern {
-        Pattern::Any => {}
-        Pattern::Bind(local) => bindings.push((*local, value)),
-        Pattern::Word(word) => tests.push(format!("{value} == (lexa_word){:#x}U", *word as u64)),
-        Pattern::Construct(constructor, fields) => {
-            tests.push(context.is_made_by(&value, *constructor));
-            for (index, field) in fields.iter().enumerate() {
-                take_apart(
-                    context,
-                    field,
-                    context.field(&value, *constructor, index),
-                    tests,
-                    bindings,
-                );
+    fn take_apart(
+        &mut self,
+        pattern: &Pattern,
+        value: String,
+        tests: &mut Vec<String>,
+        bindings: &mut Vec<(LocalId, String)>,
+    ) {
+        match pattern {
+            Pattern::Any => {}
+            Pattern::Bind(local) => bindings.push((*local, value)),
+            Pattern::Word(word) => {
+                tests.push(format!("{value} == (lexa_word){:#x}U", *word as u64))
+            }
+            Pattern::Construct(constructor, fields) => {
+                tests.push(self.is_made_by(&value, *constructor));
+                for (index, field) in fields.iter().enumerate() {
+                    let mut value = self.field(&value, *constructor, index);
+                    // With a name for each part, the C stays linear in the pattern's depth.
+                    if matches!(field, Pattern::Construct(_, inner) if !inner.is_empty()) {
+                        let part = self.fresh("part");
+                        put!(self.out, "lexa_word {part};");
+                        tests.push(format!("({part} = {value}, 1)"));
+                        value = part;
+                    }
+                    self.take_apart(field, value, tests, bindings);
+                }
             }
         }
     }
