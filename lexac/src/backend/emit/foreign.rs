@@ -5,14 +5,25 @@
 
 use super::writer::{Writer, put, quoted};
 use super::{Context, word_types};
+use crate::backend::flat::Op;
 use crate::backend::{C_CALL_FILE, C_HEADER_FILE, undeclared_macro};
 
 /// What a program may call without opening a header.
 const STANDARD_HEADERS: &[&str] = &["ctype", "math", "stdio", "stdlib", "string", "time", "unistd"];
 
 pub fn declare(context: &Context, out: &mut Writer) {
+    // A header's inline function may align the stack, or take the address of a local. Neither can
+    // be allowed in a frame that is copied.
+    let mut is_apart = vec![false; context.program.c_calls.len()];
+    context.program.visit(|unit, step| {
+        if let Op::CCall(index, _) = step.op {
+            is_apart[index] |=
+                context.placement.is_copied[unit] && !context.source.c_headers.is_empty();
+        }
+    });
     for (index, call) in context.program.c_calls.iter().enumerate() {
-        put!(out, "static lexa_word lexa_c_call{index}({});", word_types(call.arity));
+        let attribute = if is_apart[index] { "__attribute__((noinline)) " } else { "" };
+        put!(out, "{attribute}static lexa_word lexa_c_call{index}({});", word_types(call.arity));
     }
 }
 
