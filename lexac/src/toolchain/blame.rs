@@ -48,8 +48,11 @@ pub fn explain(log: &str, program: &Output) -> Error {
     }
     for call in &program.c_calls {
         let name = &call.name;
-        let signs =
-            [format!("undefined reference to `{name}'"), format!("undefined symbol: {name}\n")];
+        let signs = [
+            format!("undefined reference to `{name}'"),
+            format!("undefined symbol: {name}\n"),
+            format!(": {name}: TLS definition"),
+        ];
         if signs.iter().any(|sign| log.contains(sign)) {
             let hint = did_you_mean(name, Primitive::ALL.iter().map(|primitive| primitive.name()));
             let diagnostic = Diagnostic::error(
