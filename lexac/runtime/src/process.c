@@ -1,4 +1,4 @@
-/* Starting and ending a program, its argument and its output. */
+/* Starting a program or a body, ending a program, its argument and its output. */
 #include "runtime.h"
 
 #include <ctype.h>
@@ -27,6 +27,18 @@ int lexa_run(int argc, char **argv, uintptr_t body, bool has_c) {
     if (fflush(stdout) != 0 || ferror(stdout))
         lexa_failf(program_invocation_short_name, "cannot write the output: %s", strerror(errno));
     return (int)(status & 255);
+}
+
+static lexa_word run_parked(lexa_word frame, lexa_word body) {
+    trek_segment *segment = lexa_current();
+    segment->kind = TREK_KIND_BARE_ONESHOT;
+    trek_jump_pass(segment, 0, 0);
+    return ((lexa_word (*)(lexa_word))body)(frame);
+}
+
+trek_segment *lexa_park(trek_segment *segment, uintptr_t body) {
+    trek_jump_enter(segment, (uintptr_t)run_parked, segment->base, body);
+    return segment;
 }
 
 LEXA_PRIMITIVE0(readInt) {

@@ -77,6 +77,11 @@ impl Pass<'_> {
     fn convert_in(&mut self, expr: &mut Expr) {
         children_mut(expr).into_iter().for_each(|child| self.convert_in(child));
         let ExprKind::Handle { handlers, .. } = &mut expr.kind else { return };
+        let mut clauses = handlers.iter().flat_map(|handler| &handler.clauses);
+        if clauses.any(|it| !matches!(it.kind, ClauseKind::Tail) && self.may_loop(&it.lambda.body))
+        {
+            return;
+        }
         let clauses = handlers.iter_mut().flat_map(|handler| &mut handler.clauses);
         let capturing: Vec<_> =
             clauses.filter(|it| matches!(it.kind, ClauseKind::OneShot(_))).collect();
@@ -116,6 +121,26 @@ impl Pass<'_> {
         ];
         let handle = mem::replace(expr, self.word(0));
         *expr = self.block(statements, self.call(finish, handle));
+    }
+
+    /// Whether `expr` can end in a call that leads back to a `handle` such as this one. It would no
+    /// longer be a tail call.
+    fn may_loop(&self, expr: &Expr) -> bool {
+        match &expr.kind {
+            ExprKind::Call { callee, .. } => {
+                !matches!(callee.kind, ExprKind::Function(_)) || self.silence.is_broken_by(callee)
+            }
+            ExprKind::Block(_, last) | ExprKind::Par { body: last, .. } => self.may_loop(last),
+            ExprKind::If { arms, otherwise } => {
+                arms.iter().any(|(_, arm)| self.may_loop(arm)) || self.may_loop(otherwise)
+            }
+            ExprKind::Match { arms, .. } => arms.iter().any(|(_, arm)| self.may_loop(arm)),
+            ExprKind::Handle { handlers, .. } => {
+                let mut clauses = handlers.iter().flat_map(|handler| &handler.clauses);
+                clauses.any(|clause| self.may_loop(&clause.lambda.body))
+            }
+            _ => false,
+        }
     }
 
     /// The way down to the clause's one `resume`, as indices of children, if it can be deferred.

@@ -48,7 +48,7 @@ impl Silence {
         silence
     }
 
-    fn is_broken_by(&self, expr: &Expr) -> bool {
+    pub fn is_broken_by(&self, expr: &Expr) -> bool {
         use ExprKind::*;
         match &expr.kind {
             Raise { .. } | Resume { .. } | Discard(_) | Par { .. } => true,

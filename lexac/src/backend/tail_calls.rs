@@ -98,6 +98,10 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
                 connect(this, flow.only_closure(callee).map_or(Callee::AnyClosure, Callee::Unit));
             }
             Op::Resume { .. } => connect(this, Callee::Resumption),
+            Op::Enter(site, _) => {
+                let clauses = program.sites[site].units().filter(|&it| program.is_switched_to(it));
+                clauses.for_each(|clause| connect(this, Callee::Unit(clause)));
+            }
             _ => {}
         });
     }

@@ -126,6 +126,13 @@ TREK_INLINE void lexa_keep_alive(uintptr_t k) {
     __asm__ __volatile__("" : : "r"(k));
 }
 
+/* What a clause that runs at the raise gives: the target to resume, if any, and a value. It comes
+ * in registers, as the C compiler could keep the address of a local across a call. */
+typedef struct {
+    uintptr_t next;
+    lexa_word value;
+} lexa_early;
+
 void lexa_check_continuation(lexa_word k, lexa_where where);
 
 TREK_INLINE trek_segment *lexa_suspended(lexa_word k, lexa_where where) {
@@ -158,6 +165,20 @@ TREK_INLINE uintptr_t lexa_to_resume(lexa_word k, lexa_where where) {
     segment->owner = (uintptr_t)k + 1;
     return (uintptr_t)segment;
 }
+
+/* A clause runs on top of its `handle`, so a loop that goes from one to the other by tail calls
+ * deepens the stack. From this depth on, the `handle` starts its body by a tail `resume`. */
+enum { LEXA_DEEP_STACK = 1 << 20 };
+
+TREK_INLINE bool lexa_is_deep(void) {
+    uintptr_t sp = 0;
+    __asm__ __volatile__("mov %%rsp, %0" : "=r"(sp));
+    return lexa_current()->top - sp > LEXA_DEEP_STACK;
+}
+
+/* Suspends a new segment just before `body`, and returns it. Nothing may allocate until it is
+ * resumed, as it has no token. */
+LEXA_COLD trek_segment *lexa_park(trek_segment *segment, uintptr_t body);
 
 TREK_INLINE bool lexa_take_computation(void) {
     lexa_thread *thread = LEXA_LOCAL(lexa_thread, lexa_this_thread);

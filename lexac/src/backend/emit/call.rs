@@ -84,6 +84,12 @@ impl Emitter<'_> {
         put!(self.out, "goto again;");
     }
 
+    /// A tail call that resumes `segment`, on a cycle through `next`.
+    pub fn resume_last(&mut self, next: Callee, segment: &str, value: String) {
+        let words = self.make_uniform(vec![format!("(lexa_word){segment}"), value]);
+        self.call(next, "((lexa_code)trek_switch_resume_last)", &words, Sink::Return);
+    }
+
     pub fn resume(
         &mut self,
         operands: [Atom; 2],
@@ -100,14 +106,14 @@ impl Emitter<'_> {
         let may_copy = !is_final && self.program.uses.multi_shot;
         let segment =
             format!("{}({k}, {place})", if may_copy { "lexa_to_resume" } else { "lexa_use_up" });
-        if sink == Sink::Return && self.program.is_switched_to(self.unit) {
-            let next = if self.is_early { "*next" } else { "LEXA_TREK->tail" };
-            put!(self.out, "{next} = (uintptr_t){segment};");
+        if sink == Sink::Return && self.is_early {
+            put!(self.out, "return (lexa_early){{(uintptr_t){segment}, {value}}};");
+        } else if sink == Sink::Return && self.program.is_switched_to(self.unit) {
+            put!(self.out, "LEXA_TREK->tail = (uintptr_t){segment};");
             self.deliver(sink, value);
         } else if sink == Sink::Return && self.tail_calls.is_on_cycle(self.unit, Callee::Resumption)
         {
-            let words = self.make_uniform(vec![format!("(lexa_word){segment}"), value]);
-            self.call(Callee::Resumption, "((lexa_code)trek_switch_resume_last)", &words, sink);
+            self.resume_last(Callee::Resumption, &segment, value);
         } else if may_copy {
             self.deliver(sink, format_args!("lexa_resume({k}, {value}, {place})"));
         } else {

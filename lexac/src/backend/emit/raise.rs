@@ -120,7 +120,7 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
             return put!(out, "lexa_abort_walked(handler, {code}, {value});");
         }
         if context.program.uses.cleanup {
-            put!(out, "lexa_note_exit(handler, {name}_again, {value});");
+            put!(out, "lexa_note_exit(handler, lexa_again_{name}, {value});");
         }
         let landing = match clause.unit {
             Some(_) => "0".to_owned(),
@@ -131,7 +131,7 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         put!(out, "trek_jump_unwind(segment, {code}, (uintptr_t)frame, {value}, {landing});");
     };
     if is_interruptible && !is_walked {
-        out.open(format_args!("static void {name}_again(lexa_word handler, lexa_word value)"));
+        out.open(format_args!("static void lexa_again_{name}(lexa_word handler, lexa_word value)"));
         let place = context.names.place(context.program.sites[target.site].span);
         put!(out, "trek_translation place = {};", context.find(target, "handler", &place));
         context.unpack(target, out);
@@ -196,10 +196,9 @@ fn capture(
     let value = match context.clause(target).unit.filter(|&unit| context.runs_early(unit)) {
         Some(unit) => {
             let clause = context.names.unit(unit);
-            put!(out, "uintptr_t next = 0;");
-            put!(out, "lexa_word result = {clause}((lexa_word)frame, {argument}, k, &next);");
+            put!(out, "lexa_early early = {clause}((lexa_word)frame, {argument}, k);");
             put!(out, "lexa_keep_alive(k);");
-            "trek_jump_pass(segment, next, result)".to_owned()
+            "trek_jump_pass(segment, early.next, early.value)".to_owned()
         }
         None => format!("trek_jump_capture(segment, {clause}, (uintptr_t)frame, {argument}, k)"),
     };

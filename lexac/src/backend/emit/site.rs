@@ -11,6 +11,7 @@ use super::unit::{Emitter, Sink};
 use super::writer::put;
 use crate::backend::flat::{Block, Shape, SiteId, Step};
 use crate::backend::flow::Thing;
+use crate::backend::tail_calls::Callee;
 use crate::ir::LocalId;
 
 impl Context<'_> {
@@ -99,6 +100,16 @@ impl Emitter<'_> {
         put!(self.out, "lexa_word *{frame} = LEXA_WORDS({segment}->base);");
         self.fill_frame(id, &frame, &segment);
         let body = self.body_of(id);
+        let looping = self.program.sites[id].units().find(|&unit| {
+            self.program.is_switched_to(unit)
+                && self.tail_calls.is_on_cycle(self.unit, Callee::Unit(unit))
+        });
+        if let Some(clause) = looping.filter(|_| sink == Sink::Return) {
+            self.out.open("if (TREK_UNLIKELY(lexa_is_deep()))");
+            let parked = format!("lexa_park({segment}, {body})");
+            self.resume_last(Callee::Unit(clause), &parked, "0".to_owned());
+            self.out.close();
+        }
         let call = format!("trek_jump_enter({segment}, {body}, (uintptr_t){frame}, 0)");
         self.then_deliver(step, sink, |this, sink| this.deliver(sink, call));
     }

@@ -66,8 +66,8 @@ impl Context<'_> {
 
     pub fn signature(&self, unit: UnitId) -> String {
         if self.runs_early(unit) {
-            let params = "lexa_word frame, lexa_word argument, lexa_word k, uintptr_t *next";
-            return format!("static inline lexa_word {}({params})", self.names.unit(unit));
+            let params = "lexa_word frame, lexa_word argument, lexa_word k";
+            return format!("static inline lexa_early {}({params})", self.names.unit(unit));
         }
         let mut words = self.words_of(unit);
         if self.tail_calls.is_uniform(unit) {
@@ -209,6 +209,7 @@ impl Emitter<'_> {
 
     pub fn deliver(&mut self, sink: Sink, value: impl std::fmt::Display) {
         match sink {
+            Sink::Return if self.is_early => put!(self.out, "return (lexa_early){{0, {value}}};"),
             Sink::Return => {
                 self.before_return();
                 put!(self.out, "return {value};");
