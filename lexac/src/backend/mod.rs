@@ -15,6 +15,7 @@ mod placement;
 mod retry;
 mod returns;
 mod rows;
+mod saves;
 mod silence;
 mod specialise;
 mod tail_calls;
@@ -47,6 +48,8 @@ pub struct Output {
     needs_rows: bool,
     /// The C functions that should return by an indirect jump.
     unbalanced: HashSet<String>,
+    /// Those that need save no register.
+    called_by_switches: HashSet<String>,
 }
 
 impl Output {
@@ -56,7 +59,8 @@ impl Output {
     }
 
     pub fn finish(&self, assembly: &str) -> String {
-        let assembly = returns::jump_back(assembly, &self.unbalanced);
+        let assembly = saves::remove(assembly, &self.called_by_switches);
+        let assembly = returns::jump_back(&assembly, &self.unbalanced);
         if self.needs_rows { rows::add_rows(&assembly) } else { assembly }
     }
 }
@@ -134,10 +138,11 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
         tail_calls: &tail_calls,
     };
     let names = emit::Names::new(&facts);
-    let unbalanced = returns::unbalanced(&flat, &flow, &placement).into_iter();
+    let named = |units: Vec<_>| units.into_iter().map(|it| names.unit(it).to_owned()).collect();
     Output {
         c: emit::emit(&facts),
-        unbalanced: unbalanced.map(|unit| names.unit(unit).to_owned()).collect(),
+        unbalanced: named(returns::unbalanced(&flat, &flow, &placement)),
+        called_by_switches: named(saves::called_by_switches(&flat, &placement)),
         has_large_frames: flat.most_locals() > LARGE_FRAME_LOCALS,
         c_calls: flat.c_calls,
         c_headers: program.c_headers.clone(),

@@ -33,7 +33,7 @@ const FLAGS: &[&str] = &[
     "-fomit-frame-pointer",
     "-mno-red-zone",
     "-fno-stack-protector",
-    "-falign-functions=32",
+    "-falign-functions=64",
     "-fcf-protection=none",
     "-ffp-contract=off",
     "-fno-math-errno",

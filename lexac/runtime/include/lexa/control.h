@@ -60,12 +60,13 @@ TREK_INLINE trek_translation lexa_find(lexa_word label, const char *what, lexa_w
     return lexa_translate(label, what, LEXA_CHECKED, where);
 }
 
-/* For the first handler of a `handle` that has a segment of its own. */
-TREK_INLINE trek_translation lexa_find_base(lexa_word label, lexa_where where) {
-    trek_segment *segment = lexa_current();
-    if (TREK_LIKELY(segment->label == (trek_label)label))
-        return (trek_translation){segment, segment->base};
-    return lexa_translate(label, "handler", LEXA_CHECKED, where);
+/* For handler number `index` of a `handle` whose label is its segment's own. */
+TREK_INLINE trek_translation lexa_find_base(lexa_word label, size_t index, lexa_where where) {
+    trek_translation place = {lexa_current(), 0};
+    if (TREK_LIKELY(place.segment->label == (trek_label)label)) place.address = place.segment->base;
+    else place = lexa_translate(label, "handler", LEXA_CHECKED, where);
+    place.address += index * sizeof(lexa_word);
+    return place;
 }
 
 /* For the frame of a `handle` that has a segment and no label; word `slot` names the segment. It is

@@ -45,6 +45,9 @@ impl Emitter<'_> {
         if callee == self.unit && sink == Sink::Return {
             return self.start_again(&words);
         }
+        if let Some(function) = self.base_case.clone().filter(|_| callee == self.unit) {
+            return self.deliver(sink, format_args!("{function}({})", words.join(", ")));
+        }
         let words =
             if self.tail_calls.is_uniform(callee) { self.make_uniform(words) } else { words };
         self.call(Callee::Unit(callee), self.context.names.unit(callee), &words, sink);

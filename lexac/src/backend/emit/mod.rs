@@ -1,5 +1,6 @@
 //! Writes the C.
 
+mod base_case;
 mod call;
 mod constructor;
 mod control;
@@ -48,6 +49,8 @@ pub struct Context<'f> {
     only_aborts: Vec<bool>,
     /// The handlers that some raise must tell from others at run time.
     tabled: HashSet<Thing>,
+    /// The handlers that the program compares.
+    compared: HashSet<Thing>,
     called_from_sites: HashSet<UnitId>,
     /// The names and values of the redirecting hoppers that calls have asked for so far.
     redirections: RefCell<BTreeSet<(String, String)>>,
@@ -78,9 +81,14 @@ impl<'f> Context<'f> {
             only_aborts,
             redirections: RefCell::default(),
             tabled: HashSet::new(),
+            compared: HashSet::new(),
             called_from_sites: walk::called_from_sites(facts.program),
         };
         facts.program.visit(|_, step| {
+            if let Op::Binary(_, left, right) = step.op {
+                let things = [left, right].map(|it| facts.flow.things(it).unwrap_or_default());
+                context.compared.extend(things.into_iter().flatten());
+            }
             if let Op::Raise(handler, operation, _) = step.op
                 && context.known_clauses(handler, operation).is_none_or(|known| known.len() > 1)
             {

@@ -42,11 +42,10 @@ impl Context<'_> {
 
     /// A `trek_translation` for `handler`, which is the one that `target` is in.
     fn find(&self, target: Target, handler: &str, place: &str) -> String {
-        let is_base =
-            self.program.sites[target.site].shape == Shape::Segment && target.handler == 0;
+        let is_base = self.has_base_label(target.site, target.handler);
         match self.placement.is_labelled[target.site] {
             false => format!("(trek_translation){{NULL, (uintptr_t){handler}}}"),
-            true if is_base => format!("lexa_find_base({handler}, {place})"),
+            true if is_base => format!("lexa_find_base({handler}, {}, {place})", target.handler),
             true => format!("lexa_find({handler}, \"handler\", {place})"),
         }
     }

@@ -23,6 +23,16 @@ impl Context<'_> {
         (is_needed && !self.placement.is_labelled[id]).then_some(site.handlers.len())
     }
 
+    /// Whether the handler is named by its segment's own label. The first always is; the others
+    /// are if nothing needs to tell them apart at run time.
+    pub fn has_base_label(&self, id: SiteId, handler: usize) -> bool {
+        let site = &self.program.sites[id];
+        let mut handlers = (0..site.handlers.len()).map(|index| Thing::Handler(id, index));
+        site.shape == Shape::Segment
+            && (handler == 0
+                || !handlers.any(|it| self.has_table(it) || self.compared.contains(&it)))
+    }
+
     pub fn landing_slot(&self, id: SiteId) -> usize {
         self.program.sites[id].handlers.len() + usize::from(self.segment_slot(id).is_some())
     }
@@ -71,6 +81,9 @@ impl Emitter<'_> {
                 false => self.declare(handler.label, address),
                 true if index == 0 && site.shape == Shape::Segment => {
                     self.declare(handler.label, "lexa_label_base()");
+                }
+                true if self.has_base_label(id, index) => {
+                    self.declare(handler.label, self.names.local(site.handlers[0].label));
                 }
                 true => self.declare(handler.label, format_args!("lexa_label({address})")),
             }

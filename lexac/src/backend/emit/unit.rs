@@ -32,6 +32,8 @@ pub struct Emitter<'e> {
     /// every register, so such a unit raises out of line: its many frames are cheaper to copy.
     pub is_deep: bool,
     pub is_early: bool,
+    /// The function that its calls of itself go through, if any.
+    pub base_case: Option<String>,
     serial: usize,
 }
 
@@ -103,10 +105,12 @@ pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
         labels_to_pop: None,
         counted_tests: HashMap::new(),
         is_deep,
+        base_case: None,
         is_early: context.runs_early(id),
         serial: 0,
     };
     emitter.locate(unit.span);
+    emitter.base_case = emitter.define_base_case();
     emitter.out.open(context.signature(id));
     emitter.prologue();
     emitter.block(&unit.body, Sink::Return);
