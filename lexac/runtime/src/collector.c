@@ -142,6 +142,8 @@ void lexa_start_collector(bool scans_statics) {
     GC_INIT();
     if (!scans_statics) GC_clear_roots();
     GC_disable();
+    /* Or a collection on another thread would stop this one by a signal. */
+    GC_unregister_my_thread();
     GC_set_push_other_roots(push_running_chains);
     GC_set_on_collection_event(on_event);
     /* Boehm's own kind keeps a block's last word as padding, which would double a list node. */

@@ -16,8 +16,24 @@ _Thread_local lexa_thread lexa_this_thread;
 _Thread_local lexa_mutator lexa_this_mutator;
 lexa_mutator *lexa_mutators;
 
-static pthread_mutex_t heap_lock = PTHREAD_ADAPTIVE_MUTEX_INITIALIZER_NP;
+static pthread_mutex_t heap_lock = PTHREAD_MUTEX_INITIALIZER;
 static atomic_bool is_stopping;
+
+static int64_t now_ns(void) {
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC, &now);
+    return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+/* A small heap is collected in less time than it takes to wake a thread. */
+static void take_heap_lock(void) {
+    for (int64_t deadline = 0; pthread_mutex_trylock(&heap_lock) != 0; sched_yield()) {
+        if (!deadline) deadline = now_ns() + PATIENCE_NS;
+        if (now_ns() < deadline) continue;
+        pthread_mutex_lock(&heap_lock);
+        return;
+    }
+}
 
 void lexa_start_running(void) {
     lexa_mutator *self = &lexa_this_mutator;
@@ -27,7 +43,7 @@ void lexa_start_running(void) {
         if (TREK_LIKELY(!atomic_load(&is_stopping))) return;
         atomic_store(&self->is_running, false);
     }
-    pthread_mutex_lock(&heap_lock);
+    take_heap_lock();
     if (!self->thread) {
         self->thread = &lexa_this_thread;
         self->next = lexa_mutators;
@@ -50,19 +66,13 @@ void lexa_stop_running(lexa_fork *fork, uintptr_t sp) {
 /* Call it aside, so that the current segment has a context. */
 void lexa_lock_heap(lexa_fork *fork) {
     lexa_stop_running(fork, 0);
-    pthread_mutex_lock(&heap_lock);
+    take_heap_lock();
 }
 
 void lexa_unlock_heap(const lexa_fork *fork) {
     lexa_this_mutator.forks = fork->outer;
     atomic_store_explicit(&lexa_this_mutator.is_running, true, memory_order_relaxed);
     pthread_mutex_unlock(&heap_lock);
-}
-
-static int64_t now_ns(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return now.tv_sec * 1000000000 + now.tv_nsec;
 }
 
 /* Unless it `must`, it gives up on a thread that is slow to stop. */
