@@ -142,7 +142,8 @@ void lexa_start_collector(bool scans_statics) {
     GC_INIT();
     if (!scans_statics) GC_clear_roots();
     GC_disable();
-    /* Or a collection on another thread would stop this one by a signal. */
+    /* Or a collection on another thread would stop this one by a signal. Boehm lets the main thread
+     * do this; the ban on allocating afterwards is there because it would find no roots. */
     GC_unregister_my_thread();
     GC_set_push_other_roots(push_running_chains);
     GC_set_on_collection_event(on_event);
