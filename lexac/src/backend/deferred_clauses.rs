@@ -182,6 +182,12 @@ impl Pass<'_> {
         let known = clause.lambda.params.iter().chain(bound).map(|&local| (local, None)).collect();
         let mut logged = Vec::new();
         self.rename(&mut after, &mut { known }, &mut logged);
+        // The log's length says whether a clause waits, so even one that needs nothing takes a word.
+        if logged.is_empty() && tag.is_none() {
+            let filler = self.fresh("filler");
+            before.push(Statement::Val(filler, self.word(0)));
+            logged.push((filler, self.fresh("filler")));
+        }
 
         let saved =
             logged.iter().map(|&(old, _)| self.local(old)).chain(tag.map(|it| self.word(it)));
