@@ -97,6 +97,20 @@ typedef void (*trek_action)(void *env);
 
 typedef struct trek_cont_tag *trek_cont;
 
+// A label, or the address of a frame on a thread's own stack.
+typedef struct trek_handler_tag *trek_handler;
+
+typedef trek_word (*trek_body)(void *env, trek_handler handler);
+
+// Made by `TREK_TAIL` and its like.
+typedef struct trek_clause {
+  void (*function)(void);
+  uintptr_t kind;
+} trek_clause;
+
+// A label, or an address that is on no segment.
+typedef struct trek_ref_tag *trek_ref;
+
 // A nullable pointer to a segment.
 typedef struct trek_segment *trek_link;
 
@@ -143,20 +157,6 @@ typedef struct trek_segment {
   uint32_t label_capacity;
   uintptr_t limit;
 } trek_segment;
-
-// A label, or the address of a frame on a thread's own stack.
-typedef struct trek_handler_tag *trek_handler;
-
-typedef trek_word (*trek_body)(void *env, trek_handler handler);
-
-// Made by `TREK_TAIL` and its like.
-typedef struct trek_clause {
-  void (*function)(void);
-  uintptr_t kind;
-} trek_clause;
-
-// A label, or an address that is on no segment.
-typedef struct trek_ref_tag *trek_ref;
 
 // The result of a translation. `segment` is null if there is none.
 typedef struct trek_translation {
@@ -299,9 +299,6 @@ void trek_discard(trek_cont k);
 
 // Uses `k` up without running it or its clean-ups.
 void trek_drop(trek_cont k);
-
-// Frees the suspended chain that `outermost` ends, after running its clean-ups.
-void trek_segment_discard(const struct trek_segment *outermost);
 
 // Runs `body(env, handler)` under a new handler with `count` clauses, which need not outlive the
 // call.

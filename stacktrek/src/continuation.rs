@@ -114,7 +114,15 @@ pub unsafe extern "C" fn trek_resume_final_tail(k: Cont, value: Word) -> Word {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn trek_discard(k: Cont) {
     // SAFETY: the caller invariant; voiding the ticket makes us the one owner.
-    unsafe { trek_segment_discard(use_up(k)) }
+    unsafe {
+        let outermost = use_up(k);
+        if outermost.suspended().all(|segment| segment.cleanup.get() == 0) {
+            return trek_segment_drop(outermost);
+        }
+        let target = ptr::from_ref(outermost).addr();
+        Thread::started().0.exit.set(Exit { handler: 0, operation: 0, value: target as isize });
+        arch::discard(target);
+    }
 }
 
 /// Uses `k` up without running it or its clean-ups.
@@ -125,21 +133,4 @@ pub unsafe extern "C" fn trek_discard(k: Cont) {
 pub unsafe extern "C" fn trek_drop(k: Cont) {
     // SAFETY: the caller invariant; voiding the ticket makes us the one owner.
     unsafe { trek_segment_drop(use_up(k)) }
-}
-
-/// Frees the suspended chain that `outermost` ends, after running its clean-ups.
-///
-/// # Safety
-/// The caller is the chain's one owner, and does not use it again.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_segment_discard(outermost: &'static Segment) {
-    let target = ptr::from_ref(outermost).addr();
-    // SAFETY: as the caller promises.
-    unsafe {
-        if outermost.suspended().all(|segment| segment.cleanup.get() == 0) {
-            return trek_segment_drop(outermost);
-        }
-        Thread::started().0.exit.set(Exit { handler: 0, operation: 0, value: target as isize });
-        arch::discard(target);
-    }
 }

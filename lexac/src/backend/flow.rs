@@ -38,6 +38,14 @@ impl Flow {
         self.escaped.contains(&thing)
     }
 
+    /// Whether `op` is a raise that is known to be able to reach a clause of that kind.
+    pub fn raises_to(&self, program: &Program, op: &Op, kind: Kind) -> bool {
+        let &Op::Raise(handler, operation, _) = op else { return false };
+        let things = self.things(handler).unwrap_or_default().iter();
+        let mut clauses = things.filter_map(|&thing| clause_for(program, thing, operation));
+        clauses.any(|(_, clause)| clause.kind == kind)
+    }
+
     /// The one closure that `callee` can be.
     pub fn only_closure(&self, callee: Atom) -> Option<UnitId> {
         match self.things(callee) {

@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 
 use super::flat::{Kind, Op, Program, Shape, UnitId};
-use super::flow::{Flow, Thing, clause_for};
+use super::flow::{Flow, Thing};
 use super::placement::Placement;
 
 /// Starts the name of each function that only raises to a multi-shot clause.
@@ -32,12 +32,8 @@ pub fn unbalanced(program: &Program, flow: &Flow, placement: &Placement) -> Vec<
         Op::Enter(site, _) if program.sites[site].shape == Shape::Segment => {
             program.sites[site].units().for_each(|inner| callers[inner].push(unit));
         }
-        Op::Raise(handler, operation, _) if placement.is_copied[unit] => {
-            let things = flow.things(handler).unwrap_or_default().iter();
-            let mut clauses = things.filter_map(|&thing| clause_for(program, thing, operation));
-            if clauses.any(|(_, clause)| clause.kind == Kind::MultiShot) {
-                waiting.push(unit);
-            }
+        ref op if placement.is_copied[unit] && flow.raises_to(program, op, Kind::MultiShot) => {
+            waiting.push(unit)
         }
         Op::Resume { is_final: false, .. } => waiting.push(unit),
         _ => {}

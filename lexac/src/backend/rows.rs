@@ -4,7 +4,7 @@
 use std::fmt::Write;
 
 /// In the order of a row's `saves`.
-const SAVED_REGISTERS: [&str; 6] = ["%rbx", "%rbp", "%r12", "%r13", "%r14", "%r15"];
+pub const SAVED_REGISTERS: [&str; 6] = ["%rbx", "%rbp", "%r12", "%r13", "%r14", "%r15"];
 const WORD: i64 = 8;
 /// In a row's `saves`.
 const FROM_FRAME_POINTER: i64 = 1 << 24;

@@ -7,9 +7,9 @@
 use std::collections::HashSet;
 
 use super::flat::{Program, Shape, UnitId};
+use super::rows::SAVED_REGISTERS;
 use super::{early_clauses, placement::Placement};
 
-const CALLEE_SAVED: [&str; 6] = ["%rbx", "%rbp", "%r12", "%r13", "%r14", "%r15"];
 const SET_OFFSET: &str = "\t.cfi_def_cfa_offset ";
 
 pub fn called_by_switches(program: &Program, placement: &Placement) -> Vec<UnitId> {
@@ -55,10 +55,10 @@ fn without_saves(body: &[&str]) -> Option<String> {
             directives.next().is_some_and(|next| next.starts_with(SET_OFFSET))
         };
         match words(line)[..] {
-            ["pushq", register, ..] if CALLEE_SAVED.contains(&register) && sets_offset() => {
+            ["pushq", register, ..] if SAVED_REGISTERS.contains(&register) && sets_offset() => {
                 pushes += 1
             }
-            ["popq", register, ..] if CALLEE_SAVED.contains(&register) => pops += 1,
+            ["popq", register, ..] if SAVED_REGISTERS.contains(&register) => pops += 1,
             [".cfi_def_cfa_offset", offset] => {
                 let offset = offset.parse::<u64>().ok()?.saturating_sub(size).max(8);
                 text += &format!("{SET_OFFSET}{offset}\n");

@@ -7,7 +7,6 @@ use super::Context;
 use super::unit::Emitter;
 use super::writer::put;
 use crate::backend::flat::{Atom, Block, Kind, Op, Role, UnitId};
-use crate::backend::flow::clause_for;
 
 /// In steps.
 const LONGEST_TEST: usize = 3;
@@ -28,11 +27,7 @@ impl Context<'_> {
             test.steps.len() <= LONGEST_TEST && test.steps.iter().all(|it| is_repeatable(&it.op));
         let mut switches = false;
         unit.body.visit(&mut |step| {
-            if let Op::Raise(handler, operation, _) = step.op {
-                let things = self.flow.things(handler).unwrap_or_default().iter();
-                let mut clauses = things.filter_map(|&it| clause_for(self.program, it, operation));
-                switches |= clauses.any(|(_, clause)| clause.kind == Kind::OneShot);
-            }
+            switches |= self.flow.raises_to(self.program, &step.op, Kind::OneShot)
         });
         (is_cheap && arm.steps.is_empty() && switches).then_some((test, arm.result))
     }
