@@ -89,6 +89,12 @@ TREK_INLINE trek_segment *trek_thread_current(void) {
     return segment;
 }
 
+TREK_INLINE uintptr_t trek_stack_pointer(void) {
+    uintptr_t sp;
+    __asm__ __volatile__("mov %%rsp, %0" : "=r"(sp));
+    return sp;
+}
+
 TREK_INLINE trek_word trek_jump_enter(trek_segment *segment, uintptr_t body, uintptr_t first,
                                       uintptr_t second) {
     uintptr_t target = (uintptr_t)segment;

@@ -12,6 +12,7 @@ pub fn runs_early(program: &Program, placement: &Placement, unit: UnitId) -> boo
     let captures = |kind| matches!(kind, Kind::OneShot | Kind::MultiShot);
     // Another thread could find the continuation on the heap before it is suspended.
     !program.uses.par
+        && program.is_switched_to(unit)
         && program.clause_of(unit).is_some_and(|clause| captures(clause.kind))
         && is_simple(&program.units[unit].body, placement, true)
 }

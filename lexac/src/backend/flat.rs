@@ -1,6 +1,8 @@
 //! The back end's form of a program: *units*, which become C functions, made of steps whose
 //! operands are atoms.
 
+use std::collections::{HashMap, HashSet};
+
 use super::CCall;
 use super::hopper::{Clue, Hopper};
 use crate::ir::{BinaryOp, ConstructorId, LocalId, OperationId, Pattern};
@@ -20,11 +22,32 @@ pub struct Program {
     pub c_calls: Vec<CCall>,
     pub hoppers: Vec<Hopper>,
     pub uses: Uses,
+    pub scoped: Scoped,
+}
+
+/// What the scoped sites need.
+#[derive(Default)]
+pub struct Scoped {
+    /// Any other unit is plain.
+    pub conventions: HashMap<UnitId, Convention>,
+    /// By the target of each step that may leave a body: the locals that its record saves.
+    pub records: HashMap<LocalId, Vec<LocalId>>,
+    pub continuations: HashSet<LocalId>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Convention {
+    Plain,
+    /// It also takes its caller's record. It gives its value, or that of a clause.
+    Raiser,
+    /// It gives the value of its clause, or one to resume with.
+    Resumer,
 }
 
 /// What the program has anywhere.
 #[derive(Default)]
 pub struct Uses {
+    /// A continuation that is resumed by copying it.
     pub multi_shot: bool,
     pub computation: bool,
     pub cleanup: bool,
@@ -91,6 +114,8 @@ pub enum Shape {
     Guarded,
     /// The body has a segment of its own.
     Segment,
+    /// The body is a plain call, and its continuations are records on the stack.
+    Scoped,
     /// Exceptional handlers that cannot capture: the body is one call, whose hopper installs them.
     Walked,
 }
@@ -254,6 +279,11 @@ impl Site {
         self.handlers.iter().flat_map(|handler| &handler.clauses)
     }
 
+    /// Whether its continuations are resumed by copying them.
+    pub fn copies(&self) -> bool {
+        self.shape == Shape::Segment && self.clauses().any(|it| it.kind == Kind::MultiShot)
+    }
+
     pub fn units(&self) -> impl Iterator<Item = UnitId> {
         self.body.into_iter().chain(self.cleanup).chain(self.clauses().filter_map(|it| it.unit))
     }
@@ -272,6 +302,34 @@ impl Program {
         let mut counts = vec![0; self.units.len()];
         self.visit(|unit, step| counts[unit] += 1 + step.op.atoms().len());
         counts.into_iter().max().unwrap_or(0)
+    }
+
+    /// The locals that a step uses or hands to other units, without those of its nested blocks.
+    pub fn reads(&self, step: &Step) -> Vec<LocalId> {
+        let local = |atom| if let Atom::Local(local) = atom { Some(local) } else { None };
+        let mut locals: Vec<_> = step.op.atoms().into_iter().filter_map(local).collect();
+        match &step.op {
+            Op::Call(callee, ..) => locals.extend(&self.units[*callee].captures),
+            Op::Closures(closures) => {
+                locals.extend(closures.iter().flat_map(|&(_, unit)| &self.units[unit].captures));
+            }
+            Op::Enter(site, _) => {
+                let site = &self.sites[*site];
+                let is_state = |local: LocalId| Some(self.locals[local.index()].owner) == site.body;
+                locals.extend(site.captures.iter().filter(|&&local| !is_state(local)));
+            }
+            _ => {}
+        }
+        locals
+    }
+
+    pub fn convention(&self, unit: UnitId) -> Convention {
+        self.scoped.conventions.get(&unit).copied().unwrap_or(Convention::Plain)
+    }
+
+    /// Whether `k` is a continuation of a scoped site.
+    pub fn is_scoped(&self, k: Atom) -> bool {
+        matches!(k, Atom::Local(local) if self.scoped.continuations.contains(&local))
     }
 
     pub fn clause_of(&self, unit: UnitId) -> Option<&Clause> {

@@ -16,6 +16,7 @@ mod retry;
 mod returns;
 mod rows;
 mod saves;
+mod scoped;
 mod silence;
 mod specialise;
 mod tail_calls;
@@ -33,6 +34,8 @@ pub struct Options {
     pub checked: bool,
     /// Give debuggers the Lexa lines.
     pub debug: bool,
+    /// Resume every multi-shot continuation by copying its stacks.
+    pub copy_stacks: bool,
 }
 
 /// Optimised, a function with fewer locals and operands than this needs far less than a guard.
@@ -84,29 +87,32 @@ pub fn undeclared_macro(index: usize) -> String {
 
 fn analyse(
     program: &mut ir::Program,
-    checked: bool,
+    options: &Options,
 ) -> (flat::Program, flow::Flow, placement::Placement) {
     // Only a clause that is left as it is can be caught leaving a discard.
-    if !checked {
+    if !options.checked {
         tail_clauses::convert(program);
         deferred_clauses::convert(program);
     }
     specialise::specialise(program);
     if !program.provenance.labels.is_empty() {
-        let (flat, flow, placement) = flatten(program, checked);
+        let (flat, flow, placement) = flatten(program, options);
         retry::guard(program, &kept_frames::find(&flat, &flow, &placement).retries);
     }
-    flatten(program, checked)
+    flatten(program, options)
 }
 
 fn flatten(
     program: &ir::Program,
-    checked: bool,
+    options: &Options,
 ) -> (flat::Program, flow::Flow, placement::Placement) {
     let mut flat = lower::lower(program);
     captures::find(&mut flat);
     let flow = flow::analyse(&flat);
-    let placement = placement::decide(&flat, &flow, checked);
+    if !options.checked && !options.copy_stacks {
+        scoped::convert(&mut flat, &flow);
+    }
+    let placement = placement::decide(&flat, &flow, options.checked);
     (flat, flow, placement)
 }
 
@@ -115,7 +121,7 @@ pub fn warnings(program: &ir::Program) -> Vec<Diagnostic> {
     if program.provenance.labels.is_empty() {
         return Vec::new();
     }
-    let (flat, flow, placement) = analyse(&mut program.clone(), false);
+    let (flat, flow, placement) = analyse(&mut program.clone(), &Options::default());
     let warn = |span| {
         Diagnostic::warning(span, "this recursive tail call keeps its frame, as it reorders or rebinds exceptional handlers")
             .hint("pass the handlers on in the same order, or make the effect an ordinary one")
@@ -125,7 +131,7 @@ pub fn warnings(program: &ir::Program) -> Vec<Diagnostic> {
 
 pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> Output {
     let program = &mut program.clone();
-    let (mut flat, flow, placement) = analyse(program, options.checked);
+    let (mut flat, flow, placement) = analyse(program, options);
     last_resume::make_final(&mut flat, &placement);
     let tail_calls = tail_calls::plan(&flat, &flow, &placement);
     let facts = emit::Facts {

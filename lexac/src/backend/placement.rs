@@ -47,9 +47,8 @@ impl Placement {
 
 pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
     let graph = Graph::of(program, flow);
-    let multi_shot =
-        |site: &&super::flat::Site| site.clauses().any(|it| it.kind == Kind::MultiShot);
-    let is_copied = graph.reach(program.sites.iter().filter(multi_shot).filter_map(|it| it.body));
+    let is_copied =
+        graph.reach(program.sites.iter().filter(|it| it.copies()).filter_map(|it| it.body));
     let mut branches = Vec::new();
     program.visit(|_, step| {
         if let Op::Par(all) = &step.op {
@@ -78,6 +77,11 @@ pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
         Op::Region(..) => are_regions_labelled |= checked || is_copied[unit] || program.uses.par,
         _ => {}
     });
+
+    // A branch can reach one of these only through its continuation, which is then the branch's own.
+    for (site, is_labelled) in program.sites.iter().zip(&mut is_labelled) {
+        *is_labelled &= site.shape != Shape::Scoped;
+    }
 
     let (mut homes, mut pinned) = (HashMap::new(), HashSet::new());
     program.visit(|unit, step| {
@@ -115,7 +119,7 @@ pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
 }
 
 /// The things that have escaped, or that a variable or a `handle` gives, and those that they capture.
-fn leaked(program: &Program, flow: &Flow) -> HashSet<Thing> {
+pub fn leaked(program: &Program, flow: &Flow) -> HashSet<Thing> {
     let mut waiting: Vec<_> = all_things(program).filter(|&it| flow.has_escaped(it)).collect();
     program.visit(|_, step| {
         if matches!(step.op, Op::Var { .. } | Op::Enter(..)) {
@@ -150,6 +154,8 @@ struct Graph {
     escaped_clauses: usize,
     /// All that a continuation can hold.
     resumable: usize,
+    /// The same for the continuations of scoped sites.
+    replayable: usize,
     computations: usize,
 }
 
@@ -157,11 +163,12 @@ impl Graph {
     fn of(program: &Program, flow: &Flow) -> Graph {
         let units = program.units.len();
         let mut graph = Graph {
-            edges: vec![Vec::new(); units + 4],
+            edges: vec![Vec::new(); units + 5],
             escaped_closures: units,
             escaped_clauses: units + 1,
             resumable: units + 2,
-            computations: units + 3,
+            replayable: units + 3,
+            computations: units + 4,
         };
         for thing in all_things(program).filter(|&thing| flow.has_escaped(thing)) {
             match thing {
@@ -173,8 +180,12 @@ impl Graph {
                 }
             }
         }
-        for site in program.sites.iter().filter(|site| site.shape == Shape::Segment) {
-            graph.edges[graph.resumable].extend(site.units());
+        for site in &program.sites {
+            match site.shape {
+                Shape::Segment => graph.edges[graph.resumable].extend(site.units()),
+                Shape::Scoped => graph.edges[graph.replayable].extend(site.units()),
+                _ => {}
+            }
         }
         program.visit(|unit, step| graph.add(program, flow, unit, step));
         graph
@@ -209,6 +220,7 @@ impl Graph {
                 });
                 above.collect()
             }
+            Op::Resume { k, .. } | Op::Discard(k) if program.is_scoped(*k) => vec![self.replayable],
             Op::Resume { value, is_computation, .. } => {
                 if *is_computation {
                     self.edges[self.computations].extend(closures(*value).unwrap_or_default());

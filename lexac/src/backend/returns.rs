@@ -35,7 +35,7 @@ pub fn unbalanced(program: &Program, flow: &Flow, placement: &Placement) -> Vec<
         ref op if placement.is_copied[unit] && flow.raises_to(program, op, Kind::MultiShot) => {
             waiting.push(unit)
         }
-        Op::Resume { is_final: false, .. } => waiting.push(unit),
+        Op::Resume { k, is_final: false, .. } if !program.is_scoped(k) => waiting.push(unit),
         _ => {}
     });
     let mut found = HashSet::new();

@@ -4,10 +4,12 @@
 //! on a cycle, all take the same number of words; any more go through a buffer. A tail call that is
 //! on no cycle can deepen the stack only by a bounded amount, and is left to clang.
 
+use std::collections::{HashMap, HashSet};
+
 use petgraph::algo::kosaraju_scc;
 use petgraph::graph::{DiGraph, NodeIndex};
 
-use super::flat::{Block, Op, Program, Role, Shape, Step, UnitId};
+use super::flat::{Block, Convention, Op, Program, Role, Shape, Step, UnitId};
 use super::flow::Flow;
 use super::placement::Placement;
 
@@ -48,6 +50,24 @@ impl TailCalls {
     pub fn is_on_cycle(&self, caller: UnitId, callee: Callee) -> bool {
         self.cycle_of[Callee::Unit(caller).node()] == self.cycle_of[callee.node()]
     }
+
+    /// The units on cycles that have more than one convention, which `musttail` cannot join.
+    pub fn on_mixed_cycles(&self, program: &Program) -> HashSet<UnitId> {
+        let cycle_of = |callee: Callee| self.cycle_of[callee.node()];
+        let units = || (0..program.units.len()).map(|it| (it, cycle_of(Callee::Unit(it))));
+        let mut conventions: HashMap<_, _> = [Callee::AnyClosure, Callee::Resumption]
+            .map(|it| (cycle_of(it), Convention::Plain))
+            .into();
+        let mut mixed = HashSet::new();
+        for (unit, cycle) in units() {
+            if *conventions.entry(cycle).or_insert(program.convention(unit))
+                != program.convention(unit)
+            {
+                mixed.insert(cycle);
+            }
+        }
+        units().filter(|(_, cycle)| mixed.contains(cycle)).map(|(unit, _)| unit).collect()
+    }
 }
 
 /// Whether the block's final step may run after the block's variables have gone.
@@ -87,7 +107,7 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
     };
     for (id, unit) in program.units.iter().enumerate() {
         let this = Callee::Unit(id);
-        if unit.role == Role::Closure {
+        if unit.role == Role::Closure && program.convention(id) == Convention::Plain {
             connect(Callee::AnyClosure, this);
         } else if program.is_switched_to(id) {
             connect(Callee::Resumption, this);
@@ -97,9 +117,11 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
             Op::CallValue(callee, _) => {
                 connect(this, flow.only_closure(callee).map_or(Callee::AnyClosure, Callee::Unit));
             }
-            Op::Resume { .. } => connect(this, Callee::Resumption),
+            Op::Resume { k, .. } if !program.is_scoped(k) => connect(this, Callee::Resumption),
             Op::Enter(site, _) => {
-                let clauses = program.sites[site].units().filter(|&it| program.is_switched_to(it));
+                let clauses = program.sites[site].units().filter(|&it| {
+                    program.is_switched_to(it) || program.convention(it) == Convention::Resumer
+                });
                 clauses.for_each(|clause| connect(this, Callee::Unit(clause)));
             }
             _ => {}
@@ -110,11 +132,15 @@ pub fn plan(program: &Program, flow: &Flow, placement: &Placement) -> TailCalls 
     let is_uniform: Vec<_> = (program.units.iter().enumerate())
         .map(|(id, unit)| unit.role == Role::Closure || is_shared[Callee::Unit(id).node()])
         .collect();
-    let words = program.units.iter().zip(&is_uniform).map(|(unit, is_uniform)| match unit.role {
-        Role::Closure => 1 + unit.params.len(),
-        Role::Function | Role::Lifted if *is_uniform => unit.params.len() + unit.captures.len(),
-        _ => 0,
-    });
+    let words =
+        program.units.iter().enumerate().filter(|&(id, _)| is_uniform[id]).map(|(id, unit)| {
+            let record = usize::from(program.convention(id) == Convention::Raiser);
+            match unit.role {
+                Role::Closure => 1 + unit.params.len() + record,
+                Role::Function | Role::Lifted => unit.params.len() + unit.captures.len() + record,
+                _ => 0,
+            }
+        });
     let width = words.max().unwrap_or(0).clamp(*WIDTHS.start(), *WIDTHS.end());
     TailCalls { width, cycle_of, is_uniform }
 }

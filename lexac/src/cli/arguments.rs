@@ -67,6 +67,10 @@ pub struct BuildOptions {
     #[arg(long, overrides_with = "checked")]
     pub checked: bool,
 
+    /// Copy the stacks of every multi-shot continuation, even where its resumes could share them
+    #[arg(long, overrides_with = "copy_stacks")]
+    pub copy_stacks: bool,
+
     /// Keep the generated C beside the program
     #[arg(long)]
     pub output_c: bool,

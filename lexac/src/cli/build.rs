@@ -85,6 +85,7 @@ impl Generated {
             opt_level,
             debug,
             checked,
+            copy_stacks,
             output_c,
             cc,
             libraries,
@@ -101,7 +102,8 @@ impl Generated {
             let folders = include_dirs.iter().map(PathBuf::as_path).chain(beside);
             inputs.extend(folders.map(|folder| folder.join(&header.name)));
         }
-        let output = backend::generate(&program, &sources, &backend::Options { checked, debug });
+        let options = backend::Options { checked, debug, copy_stacks };
+        let output = backend::generate(&program, &sources, &options);
         if output_c {
             keep_c(&file.with_extension("c"), &output.c, &inputs)?;
         }

@@ -78,6 +78,14 @@ fn cases_compiled_with_optimisation() {
 }
 
 #[test]
+fn cases_and_benchmarks_compiled_to_copy_stacks() {
+    let mut cases: Vec<_> = language_cases().into_iter().chain(benchmarks()).collect();
+    cases.retain(|case| generated_c(&case.source).contains(REPLAY));
+    assert!(cases.len() >= 10);
+    check_compiled(&cases, COPYING, &EVERY_SWITCH);
+}
+
+#[test]
 fn cases_compiled_with_checks() {
     check_compiled(&language_cases(), CHECKED, &EVERY_SWITCH);
 }

@@ -22,7 +22,7 @@ fn arms(program: &str, topic: &str) -> Vec<Arm> {
 }
 
 /// Each arm flushes its output, names its line and cause in the last line of stderr, and exits 1.
-fn check_arms(program: &str, run: impl Fn(&str) -> Outcome) {
+pub fn check_arms(program: &str, run: impl Fn(&str) -> Outcome) {
     check_arms_about("", program, run);
 }
 
@@ -90,7 +90,7 @@ fn leaving_a_branch_compiled_without_checks() {
     check_arms_about("`par`", "misuse.lx", |number| executable.run(&[number], PLAIN));
 }
 
-fn assert_overflows(outcome: Outcome) {
+pub fn assert_overflows(outcome: Outcome) {
     assert!(outcome.stderr.contains("stack overflow") && outcome.status != Some(0), "{outcome:?}");
 }
 

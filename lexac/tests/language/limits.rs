@@ -73,7 +73,7 @@ fn deep_recursion_evaluated() {
 
 #[test]
 fn deep_recursion_compiled() {
-    for flags in [UNOPTIMISED, OPTIMISED] {
+    for flags in [UNOPTIMISED, OPTIMISED, COPYING] {
         let executable = Executable::build(&test_program("deep.lx"), flags);
         assert_every_line_is("100000", "deep.lx", &executable.run(&["100000"], PLAIN));
     }
@@ -122,8 +122,6 @@ fn deep_pattern_gives_linear_c() {
         "type t = S of t def main() {{ match {value} with | {pattern} -> {{ ~printInt(x) }} }}"
     );
     let source = Scratch::new("pattern.lx", &text);
-    let c = source.path.with_extension("c");
-    Outcome::of(command(LEXAC).arg(&source.path).arg("-o").arg(&c));
-    assert!(read(&c).len() < 600 * 500);
+    assert!((600..600 * 500).contains(&generated_c(&source.path).len()));
     Report::default().prints(&Executable::build(&source.path, UNOPTIMISED).run(&[], PLAIN), "7\n");
 }

@@ -6,4 +6,5 @@ mod errors;
 mod exceptional;
 mod limits;
 mod random;
+mod scoped;
 mod support;

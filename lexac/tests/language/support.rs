@@ -14,6 +14,7 @@ const PATIENCE_SECONDS: u32 = 120;
 
 pub const UNOPTIMISED: &[&str] = &["-O0"];
 pub const OPTIMISED: &[&str] = &["-O3"];
+pub const COPYING: &[&str] = &["-O3", "--copy-stacks"];
 pub const CHECKED: &[&str] = &["-O0", "--checked"];
 pub const EVERY_BUILD: [&[&str]; 3] = [UNOPTIMISED, OPTIMISED, CHECKED];
 
@@ -103,6 +104,15 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
 
 pub fn eval(source: &Path, args: &[&str]) -> Outcome {
     Outcome::of(command(LEXAC).arg("eval").arg(source).args(args))
+}
+
+/// In the C of a program that has a scoped handler, and that makes a record for it.
+pub const REPLAY: &str = "lexa_replay_";
+
+pub fn generated_c(source: &Path) -> String {
+    let c = Scratch::new("generated.c", "");
+    Outcome::of(command(LEXAC).arg(source).arg("-o").arg(&c.path));
+    read(&c.path)
 }
 
 pub struct Executable {

@@ -18,6 +18,10 @@ TREK_INLINE trek_segment *lexa_current(void) {
     return LEXA_PARALLEL ? trek_thread_current() : trek_this_thread.current;
 }
 
+TREK_INLINE uintptr_t lexa_depth(const trek_segment *current) {
+    return current->top - trek_stack_pointer();
+}
+
 /* An empty segment with a frame of `words` at its top. */
 TREK_INLINE trek_segment *lexa_new_segment(size_t words) {
     trek_thread *thread = LEXA_TREK;
@@ -134,13 +138,15 @@ typedef struct {
     lexa_word value;
 } lexa_early;
 
+#define LEXA_ALREADY_USED_UP "this continuation is already used up"
+
 void lexa_check_continuation(lexa_word k, lexa_where where);
 
 TREK_INLINE trek_segment *lexa_suspended(lexa_word k, lexa_where where) {
     if (LEXA_CHECKED) lexa_check_continuation(k, where);
     trek_segment *segment = TREK_LOAD_CONSTANT(&((lexa_token *)(k & -LEXA_TOKEN_SIZE))->segment);
     if (TREK_UNLIKELY(segment->owner != (uintptr_t)k))
-        lexa_fail(where, "this continuation is already used up");
+        lexa_fail(where, LEXA_ALREADY_USED_UP);
     return segment;
 }
 
@@ -172,9 +178,7 @@ TREK_INLINE uintptr_t lexa_to_resume(lexa_word k, lexa_where where) {
 enum { LEXA_DEEP_STACK = 1 << 20 };
 
 TREK_INLINE bool lexa_is_deep(void) {
-    uintptr_t sp = 0;
-    __asm__ __volatile__("mov %%rsp, %0" : "=r"(sp));
-    return lexa_current()->top - sp > LEXA_DEEP_STACK;
+    return lexa_depth(lexa_current()) > LEXA_DEEP_STACK;
 }
 
 /* Suspends a new segment just before `body`, and returns it. Nothing may allocate until it is

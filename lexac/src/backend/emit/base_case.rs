@@ -6,7 +6,7 @@
 use super::Context;
 use super::unit::Emitter;
 use super::writer::put;
-use crate::backend::flat::{Atom, Block, Kind, Op, Role, UnitId};
+use crate::backend::flat::{Atom, Block, Convention, Kind, Op, Role, UnitId};
 
 /// In steps.
 const LONGEST_TEST: usize = 3;
@@ -16,8 +16,9 @@ impl Context<'_> {
     pub fn base_case(&self, id: UnitId) -> Option<(&Block, Atom)> {
         use crate::primitive::Primitive::{ListIsEmpty, TreeIsEmpty};
         let unit = &self.program.units[id];
-        let is_plain =
-            matches!(unit.role, Role::Function | Role::Lifted) && !self.tail_calls.is_uniform(id);
+        let is_plain = matches!(unit.role, Role::Function | Role::Lifted)
+            && !self.tail_calls.is_uniform(id)
+            && self.program.convention(id) == Convention::Plain;
         let only = unit.body.final_step().filter(|_| is_plain && unit.body.steps.len() == 1)?;
         let Op::If(arms, _) = &only.op else { return None };
         let (test, arm) = arms.first()?;

@@ -2,17 +2,32 @@
 
 use super::unit::{Emitter, Sink};
 use super::writer::put;
-use crate::backend::flat::{Atom, UnitId};
+use crate::backend::flat::{Atom, Convention, UnitId};
 use crate::backend::tail_calls::Callee;
 use crate::source::Span;
 
 impl Emitter<'_> {
-    pub fn call_unit(&mut self, callee: UnitId, args: &[Atom], hopper: Option<usize>, sink: Sink) {
+    pub fn words_for(&self, callee: UnitId, args: &[Atom]) -> Vec<String> {
         let mut words = self.names.atoms(args);
         words.extend(self.program.units[callee].captures.iter().map(|&it| self.names.local(it)));
+        words
+    }
+
+    pub fn words_for_closure(&self, unit: UnitId, closure: Atom, args: &[Atom]) -> Vec<String> {
+        let mut words = self.names.atoms(&[&[closure], args].concat());
+        words.resize(1 + self.program.units[unit].params.len(), "0".to_owned());
+        words
+    }
+
+    /// The words as `callee` takes them.
+    pub fn fitted(&mut self, callee: UnitId, words: Vec<String>) -> Vec<String> {
+        if self.tail_calls.is_uniform(callee) { self.make_uniform(words) } else { words }
+    }
+
+    pub fn call_unit(&mut self, callee: UnitId, args: &[Atom], hopper: Option<usize>, sink: Sink) {
+        let words = self.words_for(callee, args);
         let Some(hopper) = hopper else { return self.call_known(callee, words, sink) };
-        let words =
-            if self.tail_calls.is_uniform(callee) { self.make_uniform(words) } else { words };
+        let words = self.fitted(callee, words);
         let call = self.context.call_with_hopper(hopper, callee, words, self.out);
         self.deliver(sink, call);
     }
@@ -27,12 +42,10 @@ impl Emitter<'_> {
                 self.names.place(span)
             );
         }
-        let mut words = [vec![closure.clone()], self.names.atoms(args)].concat();
         if let Some(unit) = self.flow.only_closure(callee) {
-            words.resize(1 + self.program.units[unit].params.len(), "0".to_owned());
-            return self.call_known(unit, words, sink);
+            return self.call_known(unit, self.words_for_closure(unit, callee, args), sink);
         }
-        let words = self.make_uniform(words);
+        let words = self.make_uniform([vec![closure.clone()], self.names.atoms(args)].concat());
         self.call(
             Callee::AnyClosure,
             &format!("((lexa_code)*LEXA_WORDS({closure}))"),
@@ -41,15 +54,14 @@ impl Emitter<'_> {
         );
     }
 
-    fn call_known(&mut self, callee: UnitId, words: Vec<String>, sink: Sink) {
+    pub fn call_known(&mut self, callee: UnitId, words: Vec<String>, sink: Sink) {
         if callee == self.unit && sink == Sink::Return {
             return self.start_again(&words);
         }
         if let Some(function) = self.base_case.clone().filter(|_| callee == self.unit) {
             return self.deliver(sink, format_args!("{function}({})", words.join(", ")));
         }
-        let words =
-            if self.tail_calls.is_uniform(callee) { self.make_uniform(words) } else { words };
+        let words = self.fitted(callee, words);
         self.call(Callee::Unit(callee), self.context.names.unit(callee), &words, sink);
     }
 
@@ -64,9 +76,16 @@ impl Emitter<'_> {
 
     fn call(&mut self, callee: Callee, function: &str, words: &[String], sink: Sink) {
         let call = format!("{function}({})", words.join(", "));
-        if sink == Sink::Return && self.tail_calls.is_on_cycle(self.unit, callee) {
+        let gives_step =
+            matches!(callee, Callee::Unit(it) if self.program.convention(it) != Convention::Plain);
+        // A replay is on no cycle: it is entered only from a resume.
+        if sink == Sink::Return && self.tail_calls.is_on_cycle(self.unit, callee) && !self.is_replay
+        {
             self.before_return();
             put!(self.out, "__attribute__((musttail)) return {call};");
+        } else if gives_step {
+            self.before_return();
+            put!(self.out, "return {call};");
         } else {
             self.deliver(sink, call);
         }

@@ -71,6 +71,10 @@ impl Emitter<'_> {
                 self.raise(*handler, *operation, args, step.span)
             }
             Op::Throw(clue, operation, _) => context.throw(*clue, *operation, operands, step.span),
+            Op::Discard(k) if context.program.is_scoped(*k) => {
+                put!(self.out, "lexa_take_records({}, true, {});", operands[0], place());
+                "0".to_owned()
+            }
             Op::Discard(_) => {
                 let function =
                     if context.program.uses.cleanup { "lexa_discard" } else { "trek_segment_drop" };

@@ -8,6 +8,7 @@ mod data;
 mod foreign;
 mod names;
 mod raise;
+mod scoped;
 mod site;
 mod unit;
 mod variable;

@@ -112,6 +112,22 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         .unit
         .map_or(number.to_string(), |it| format!("(uintptr_t){}", context.names.unit(it)));
 
+    if context.program.sites[target.site].shape == Shape::Scoped && clause.kind != Kind::Tail {
+        let head =
+            format!("{name}(trek_translation place, lexa_word handler{params}, lexa_word record)");
+        out.open(format_args!("TREK_INLINE lexa_step {head}"));
+        pass_extra_arguments(args, out);
+        let flags = if clause.kind == Kind::OneShot { " | LEXA_ONE_SHOT" } else { "" };
+        put!(out, "lexa_word k = record{flags};");
+        let (clause, index) = (clause.unit.map_or("", |it| context.names.unit(it)), target.handler);
+        put!(
+            out,
+            "return {clause}((lexa_word)(LEXA_WORDS(handler) - {index}), {first}, (lexa_word)&k);"
+        );
+        out.close();
+        return out.gap();
+    }
+
     let is_walked = context.program.sites[target.site].shape == Shape::Walked;
     let is_interruptible = clause.kind == Kind::Abort && context.program.uses.cleanup;
     let abort = |value: &str, out: &mut Writer| {
@@ -153,9 +169,7 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         put!(out, "handler = lexa_keep_walk(handler);");
     }
     if clause.kind != Kind::Tail {
-        for (index, arg) in args.iter().skip(1).enumerate() {
-            put!(out, "LEXA_ARGUMENTS[{index}] = {arg};");
-        }
+        pass_extra_arguments(args, out);
     }
     match (clause.kind, clause.unit) {
         (Kind::Tail, Some(unit)) => {
@@ -180,6 +194,12 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         out.close();
     }
     out.gap();
+}
+
+fn pass_extra_arguments(args: &[String], out: &mut Writer) {
+    for (index, arg) in args.iter().skip(1).enumerate() {
+        put!(out, "LEXA_ARGUMENTS[{index}] = {arg};");
+    }
 }
 
 fn capture(
@@ -222,16 +242,29 @@ impl Emitter<'_> {
         args: &[Atom],
         span: Span,
     ) -> String {
+        let place = format!("(lexa_word){}", self.names.place(span));
+        self.raise_with(handler, operation, args, place, span)
+    }
+
+    /// `last` is the record, if the raise leaves a scoped site's body, and else the raise's place.
+    pub fn raise_with(
+        &mut self,
+        handler: Atom,
+        operation: OperationId,
+        args: &[Atom],
+        last: String,
+        span: Span,
+    ) -> String {
         let context = self.context;
         let (name, place) = (context.names.atom(handler), context.names.place(span));
         let arity = context.arities[operation.index()];
         let mut args = context.names.atoms(args);
         args.resize(arity, "0".to_owned());
-        let args =
-            [vec![name.clone()], args, vec![format!("(lexa_word){place}")]].concat().join(", ");
+        let args = [vec![name.clone()], args, vec![last]].concat().join(", ");
         let known = context.known_clauses(handler, operation).unwrap_or_default();
         if let [only] = known[..] {
-            if self.is_deep && context.clause(only).kind == Kind::MultiShot {
+            let is_scoped = context.program.sites[only.site].shape == Shape::Scoped;
+            if self.is_deep && context.clause(only).kind == Kind::MultiShot && !is_scoped {
                 return format!("{RAISE_APART}{}({args})", context.raise_function(only));
             }
             return format!(

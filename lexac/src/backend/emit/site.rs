@@ -3,7 +3,7 @@
 //! ```text
 //!     frame:  | table of each handler | segment | landing | captures |
 //! ```
-//! An inline site has no segment, and only a guarded one has the landing. A walked site has only the
+//! An inline or scoped site has no segment, and only a guarded one has the landing. A walked site has only the
 //! captures, which are extra arguments of its call.
 
 use super::Context;
@@ -59,6 +59,9 @@ impl Emitter<'_> {
         let site = &self.context.program.sites[id];
         match site.shape {
             Shape::Segment => self.enter_segment(step, id, sink),
+            Shape::Scoped => {
+                self.then_deliver(step, sink, |this, sink| this.enter_scoped(id, sink))
+            }
             Shape::Inline => {
                 self.then_deliver(step, sink, |this, sink| this.enter_inline(id, &blocks[0], sink))
             }
@@ -134,7 +137,7 @@ impl Emitter<'_> {
 
     /// Declares and fills a frame on this stack. Returns its name, and that of a pointer to it,
     /// which is good until the next call.
-    fn local_frame(&mut self, id: SiteId) -> (String, String) {
+    pub fn local_frame(&mut self, id: SiteId) -> (String, String) {
         let (storage, frame) = (self.fresh("storage"), self.fresh("frame"));
         put!(self.out, "lexa_word {storage}[{}];", self.frame_size(id));
         put!(self.out, "lexa_word *{frame} = {};", self.address_of(id, &storage));

@@ -3,10 +3,11 @@
 use std::collections::HashMap;
 
 use super::Context;
+use super::scoped::CALLER;
 use super::writer::{Writer, put};
 use crate::backend::counted_loops::{self, CountedTest};
 use crate::backend::early_clauses;
-use crate::backend::flat::{Atom, Block, Kind, Op, Role, Step, UnitId};
+use crate::backend::flat::{Atom, Block, Convention, Kind, Op, Role, Step, UnitId};
 use crate::backend::tail_calls::ends_in_tail_position;
 use crate::ir::LocalId;
 use crate::source::Span;
@@ -32,6 +33,8 @@ pub struct Emitter<'e> {
     /// every register, so such a unit raises out of line: its many frames are cheaper to copy.
     pub is_deep: bool,
     pub is_early: bool,
+    /// Whether this is the form of a raiser that replays its records.
+    pub is_replay: bool,
     /// The function that its calls of itself go through, if any.
     pub base_case: Option<String>,
     serial: usize,
@@ -51,7 +54,7 @@ impl Context<'_> {
         let unit = &self.program.units[id];
         let named = |locals: &[LocalId]| locals.iter().map(|&it| self.names.local(it)).collect();
         let after = |first: &str, rest: Vec<String>| [vec![first.to_owned()], rest].concat();
-        match unit.role {
+        let mut words = match unit.role {
             Role::Function | Role::Lifted => named(&[&unit.params[..], &unit.captures].concat()),
             Role::Closure => after("closure", named(&unit.params)),
             Role::Clause { .. } if self.program.is_tail_clause(id) => {
@@ -59,7 +62,10 @@ impl Context<'_> {
             }
             Role::Clause { .. } => ["frame", "argument", "k"].map(String::from).to_vec(),
             Role::Body(_) | Role::Cleanup(_) => vec!["frame".to_owned()],
-        }
+        };
+        words
+            .extend((self.program.convention(id) == Convention::Raiser).then(|| CALLER.to_owned()));
+        words
     }
 
     pub fn runs_early(&self, unit: UnitId) -> bool {
@@ -82,7 +88,9 @@ impl Context<'_> {
         // The C compiler does not see the calls that have a hopper.
         let used =
             if self.called_from_sites.contains(&unit) { "__attribute__((used)) " } else { "" };
-        format!("{used}static lexa_word {}({params})", self.names.unit(unit))
+        let is_plain = self.program.convention(unit) == Convention::Plain;
+        let result = if is_plain { "lexa_word" } else { "lexa_step" };
+        format!("{used}static {result} {}({params})", self.names.unit(unit))
     }
 
     /// Where a closure's captures start.
@@ -107,13 +115,16 @@ pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
         is_deep,
         base_case: None,
         is_early: context.runs_early(id),
+        is_replay: false,
         serial: 0,
     };
     emitter.locate(unit.span);
     emitter.base_case = emitter.define_base_case();
+    if context.program.convention(id) == Convention::Raiser {
+        emitter.define_replays();
+    }
     emitter.out.open(context.signature(id));
-    emitter.prologue();
-    emitter.block(&unit.body, Sink::Return);
+    emitter.body();
     emitter.out.close();
     emitter.out.set_origin(None);
 }
@@ -136,17 +147,25 @@ impl Emitter<'_> {
         put!(self.out, "lexa_word {} = {value};", self.names.local(local));
     }
 
+    pub fn body(&mut self) {
+        self.prologue();
+        self.block(&self.context.program.units[self.unit].body, Sink::Return);
+    }
+
     fn prologue(&mut self) {
         let context = self.context;
         let unit = &context.program.units[self.unit];
-        if self.tail_calls.is_uniform(self.unit) {
+        if self.tail_calls.is_uniform(self.unit) && !self.is_replay {
             let words = self.words_of(self.unit);
             for (index, word) in words.iter().skip(context.tail_calls.width).enumerate() {
                 put!(self.out, "lexa_word {word} = LEXA_ARGUMENTS[{index}];");
             }
         }
         if self.may_loop() {
-            counted_loops::find(self.unit, unit).iter().for_each(|test| self.set_limit(test));
+            // A replay enters the loop from the side.
+            if !self.is_replay {
+                counted_loops::find(self.unit, unit).iter().for_each(|test| self.set_limit(test));
+            }
             put!(self.out, "again:;");
         }
         match unit.role {
@@ -216,7 +235,11 @@ impl Emitter<'_> {
             Sink::Return if self.is_early => put!(self.out, "return (lexa_early){{0, {value}}};"),
             Sink::Return => {
                 self.before_return();
-                put!(self.out, "return {value};");
+                match self.program.convention(self.unit) {
+                    Convention::Plain => put!(self.out, "return {value};"),
+                    Convention::Raiser => put!(self.out, "return (lexa_step){{{value}, false}};"),
+                    Convention::Resumer => put!(self.out, "return (lexa_step){{{value}, true}};"),
+                }
             }
             Sink::Assign(local) => put!(self.out, "{} = {value};", self.names.local(local)),
             Sink::Declare(local) => self.declare(local, value),
@@ -277,7 +300,17 @@ impl Emitter<'_> {
 
     fn step(&mut self, step: &Step, sink: Sink) {
         self.locate(step.span);
+        let program = self.context.program;
+        if let Some(saved) = program.scoped.records.get(&step.target) {
+            return self.raising_step(step, saved, sink);
+        }
         match &step.op {
+            Op::Call(callee, args, _) if program.convention(*callee) == Convention::Resumer => {
+                self.call_resumer(step, *callee, args, sink);
+            }
+            Op::Resume { k, value, is_final, .. } if program.is_scoped(*k) => {
+                self.replay([*k, *value], *is_final, step.span, sink);
+            }
             Op::Call(callee, args, hopper) => self.call_unit(*callee, args, *hopper, sink),
             Op::CallValue(callee, args) => self.call_value(*callee, args, step.span, sink),
             Op::Resume { k, value, is_computation, is_final } => {

@@ -81,7 +81,7 @@ impl Context<'_> {
         let (redirect, argument) = match self.program.sites[site].shape {
             Shape::Walked => ("BY_CLUE", "(lexa_word)((trek_walk *)handler)->clue"),
             Shape::Segment => ("TO_SEGMENT", "handler"),
-            Shape::Inline | Shape::Guarded => ("TO_GUARD", "handler"),
+            Shape::Inline | Shape::Guarded | Shape::Scoped => ("TO_GUARD", "handler"),
         };
         let (arguments, landing) =
             (extra_offset(words.len()), 8 * (self.landing_slot(site) - index));

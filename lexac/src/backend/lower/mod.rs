@@ -25,6 +25,7 @@ pub fn lower(source: &ir::Program) -> Program {
             c_calls: Vec::new(),
             hoppers: Vec::new(),
             uses: Uses::default(),
+            scoped: Default::default(),
         },
         used_as_values: used_as_values(source),
         functions: HashMap::new(),

@@ -21,6 +21,8 @@ pub struct Features {
     pub stores: bool,
     /// Copies run in parallel, so nothing writes to the heap or prints.
     pub parallel_copies: bool,
+    /// Most of what keeps a multi-shot handler from being scoped is rare.
+    pub searches: bool,
 }
 
 impl Features {
@@ -37,6 +39,7 @@ impl Features {
             par: maybe(),
             stores: maybe(),
             parallel_copies: false,
+            searches: false,
         };
         let f = &mut features;
         match seed % 8 {
@@ -48,6 +51,10 @@ impl Features {
             _ => {}
         }
         features
+    }
+
+    pub fn of_searches(seed: u64) -> Self {
+        Features { multi_shot: true, stores: false, searches: true, ..Features::of(seed) }
     }
 }
 
@@ -128,6 +135,11 @@ impl Generator {
 
     pub fn one_in(&mut self, n: usize) -> bool {
         self.rng.usize(..n) == 0
+    }
+
+    /// Whether to go on with something that would make a search copy its stacks.
+    pub fn allows_obstacle(&mut self) -> bool {
+        !self.features.searches || self.one_in(10)
     }
 
     /// A name in scope, of a type that is `wanted`.
@@ -240,7 +252,9 @@ impl Generator {
                 let home = self.pick(Type::Region)?;
                 Some(self.scoped(|g| g.variable(Some(home), 0, &mut |g| g.int(size))))
             }
-            14 if self.features.finally => Some(self.finally(0, &mut |g| g.int(size))),
+            14 if self.features.finally && self.allows_obstacle() => {
+                Some(self.finally(0, &mut |g| g.int(size)))
+            }
             11 if self.features.parallel_copies && size > 2 => Some(self.parallel_handle(size - 1)),
             _ => self.raise(size),
         }
@@ -264,7 +278,11 @@ impl Generator {
 
     fn try_around(&mut self, size: usize, inner: Inner) -> Option<String> {
         let features = self.features;
-        Some(match self.rng.usize(..28) {
+        let choice = self.rng.usize(..28);
+        if matches!(choice, 11..=13 | 17..=19 | 23..) && !self.allows_obstacle() {
+            return None;
+        }
+        Some(match choice {
             0..=1 => {
                 let first = self.int(size);
                 format!("({};\n{})", self.noted(first), inner(self))
@@ -434,7 +452,7 @@ impl Generator {
             Some(known) if !self.one_in(3) => known,
             _ => self.define_top_level(size),
         };
-        if self.one_in(5) {
+        if self.one_in(5) && self.allows_obstacle() {
             callee = format!("(val f = {callee}; f)");
         }
         let count = self.rng.u8(1..3);

@@ -26,6 +26,7 @@ impl Generator {
     fn operation(&mut self, effect: usize, position: usize) -> Operation {
         let arity = self.rng.choice([0, 0, 1, 1, 1, 2, 2, 3, 7]).unwrap();
         let param = |_| match self.rng.usize(..10) {
+            _ if !self.allows_obstacle() => Type::Int,
             0..=1 => Type::Function(1),
             2 if effect > 0 => Type::Handler(self.rng.usize(..effect)),
             3 if self.features.regions => Type::Region,
@@ -37,7 +38,11 @@ impl Generator {
         Operation {
             name,
             params,
-            result: if self.one_in(6) { Type::Function(1) } else { Type::Int },
+            result: if self.one_in(6) && self.allows_obstacle() {
+                Type::Function(1)
+            } else {
+                Type::Int
+            },
         }
     }
 
@@ -118,7 +123,7 @@ impl Generator {
     fn clauses(&mut self, effect: usize, size: usize, parallel: bool) -> String {
         let mut text = String::new();
         let mut state = Vec::new();
-        while state.len() < 2 && self.one_in(3) {
+        while state.len() < 2 && self.one_in(3) && self.allows_obstacle() {
             let name = self.name("state");
             text += &format!("\nvar {name} = {};", self.int(size / 4));
             state.push((name, Type::Var));
@@ -147,6 +152,7 @@ impl Generator {
         let (keyword, body) = match self.rng.usize(..10) {
             0..=5 if parallel => ("hdl_s", self.parallel_shots(&k, result)),
             0..=3 if self.features.multi_shot => ("hdl_s", self.multi_shot(&k, result, size)),
+            5 if self.features.searches => ("hdl_s", self.multi_shot(&k, result, size)),
             // The compiler rewrites a clause that does little before its one resume.
             0..=4 if self.features.one_shot && self.one_in(3) => {
                 ("hdl_1", self.around(size.max(2), &mut |g| g.resume("resume", &k, result, 0)))
@@ -178,7 +184,7 @@ impl Generator {
 
     pub fn resume(&mut self, keyword: &str, k: &str, ty: Type, size: usize) -> String {
         let value = self.value(ty, size);
-        if self.one_in(5) {
+        if self.one_in(5) && self.allows_obstacle() {
             format!("({keyword} {k} {{ {value} }})")
         } else {
             format!("({keyword} {k} ({value}))")

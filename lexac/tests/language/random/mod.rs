@@ -17,6 +17,7 @@ use generator::{Features, Generator};
 use scenario::{Scenario, program};
 
 const DEFAULT_SEEDS: Range<u64> = 0..8;
+const SEARCH_SEEDS: Range<u64> = 0..6;
 /// Compiling is the costly part, so only the liveliest of a seed's short scenarios get there.
 const CANDIDATES: usize = 32;
 const MOST_BYTES: usize = 6000;
@@ -108,13 +109,21 @@ fn generate(seed: u64, features: Features) -> Vec<(Scenario, Verdict)> {
     let mut generator = Generator::new(seed, features);
     let candidates = std::iter::repeat_with(|| generator.scenario());
     let (mut sound, mut misused) = (Vec::new(), Vec::new());
-    for scenario in candidates.filter(|c| c.items.len() <= MOST_BYTES).take(CANDIDATES) {
+    for scenario in candidates
+        .filter(|c| c.items.len() <= MOST_BYTES)
+        .take(CANDIDATES + usize::from(features.searches) * CANDIDATES / 2)
+    {
         match judge(&scenario) {
             Verdict::Prints(output) => sound.push((scenario, output)),
             verdict @ Verdict::Misuse(_) => misused.push((scenario, verdict)),
             Verdict::TooLong => {}
             Verdict::Invalid(stderr) => panic!("{}\n{stderr}", save(seed, &program(&[&scenario]))),
         }
+    }
+    if features.searches {
+        sound.retain(|(scenario, _)| {
+            generated_c(&Scratch::new("search.lx", &program(&[scenario])).path).contains(REPLAY)
+        });
     }
     assert!(sound.len() >= SOUND_SCENARIOS, "seed {seed} gives too few sound scenarios");
     // A silent scenario shows only its value, where more digits mean more work.
@@ -124,8 +133,13 @@ fn generate(seed: u64, features: Features) -> Vec<(Scenario, Verdict)> {
     sound.take(SOUND_SCENARIOS).chain(misused.into_iter().take(MISUSED_SCENARIOS)).collect()
 }
 
-fn compare(seed: u64, features: Features, judged: &[(Scenario, Verdict)]) -> Result<(), String> {
-    for flags in EVERY_BUILD {
+fn compare(
+    seed: u64,
+    features: Features,
+    builds: &[&[&str]],
+    judged: &[(Scenario, Verdict)],
+) -> Result<(), String> {
+    for &flags in builds {
         let (scenarios, verdicts): (Vec<&Scenario>, Vec<&Verdict>) = judged
             .iter()
             .filter(|(_, verdict)| applies(verdict, flags, features))
@@ -144,14 +158,25 @@ fn compare(seed: u64, features: Features, judged: &[(Scenario, Verdict)]) -> Res
     Ok(())
 }
 
+fn check(seed: u64, features: Features, builds: &[&[&str]], report: &mut Report) {
+    if let Err(failure) = compare(seed, features, builds, &generate(seed, features)) {
+        eprintln!("{failure}");
+        report.fail(failure);
+    }
+}
+
 #[test]
 fn random_programs_compiled() {
     let mut report = Report::default();
     for seed in seeds(DEFAULT_SEEDS) {
-        let features = Features::of(seed);
-        if let Err(failure) = compare(seed, features, &generate(seed, features)) {
-            eprintln!("{failure}");
-            report.fail(failure);
-        }
+        check(seed, Features::of(seed), &EVERY_BUILD, &mut report);
+    }
+}
+
+#[test]
+fn random_searches_compiled() {
+    let mut report = Report::default();
+    for seed in seeds(SEARCH_SEEDS) {
+        check(seed, Features::of_searches(seed), &[UNOPTIMISED, OPTIMISED], &mut report);
     }
 }
