@@ -1,6 +1,8 @@
-//! A Markdown table that prints each row as soon as it is measured.
+//! A Markdown table of measurements.
 
 use anyhow::Result;
+
+use crate::timing::Race;
 
 const NAME_WIDTH: usize = 24;
 const CELL_WIDTH: usize = 11;
@@ -29,13 +31,46 @@ impl<'a> Table<'a> {
         Self { wanted, names: Vec::new(), failures: 0 }
     }
 
-    /// A row that fails is reported, and the others still run.
-    pub fn row(&mut self, name: &str, measure: impl FnOnce() -> Result<Vec<String>>) {
+    fn wants(&mut self, name: &str) -> bool {
         self.names.push(name.to_owned());
-        if !self.wanted.is_empty() && !self.wanted.iter().any(|wanted| wanted == name) {
-            return;
+        self.wanted.is_empty() || self.wanted.iter().any(|wanted| wanted == name)
+    }
+
+    pub fn row(&mut self, name: &str, measure: impl FnOnce() -> Result<Vec<String>>) {
+        if self.wants(name) {
+            self.print(name, measure());
         }
-        match measure() {
+    }
+
+    /// Each round goes through all the rows. So a row's runs are far apart, and a slow spell of the
+    /// machine cannot cover them all.
+    pub fn races<'r, Row>(
+        &mut self,
+        rounds: u32,
+        rows: impl IntoIterator<Item = (impl AsRef<str>, Row)>,
+        prepare: impl Fn(&str, Row) -> Result<Race<'r>>,
+    ) {
+        let mut races = Vec::new();
+        for (name, row) in rows {
+            if self.wants(name.as_ref()) {
+                races.push((prepare(name.as_ref(), row), name));
+            }
+        }
+        for _ in 0..rounds {
+            for (race, _) in &mut races {
+                if let Ok(Err(error)) = race.as_mut().map(Race::run_round) {
+                    *race = Err(error);
+                }
+            }
+        }
+        for (race, name) in races {
+            self.print(name.as_ref(), race.and_then(Race::cells));
+        }
+    }
+
+    /// A row that fails is reported, and the others still run.
+    fn print(&mut self, name: &str, cells: Result<Vec<String>>) {
+        match cells {
             Ok(cells) => print_line(name, &cells),
             Err(error) => {
                 self.failures += 1;

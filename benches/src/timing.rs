@@ -8,6 +8,8 @@ use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 
+use crate::table::comparison;
+
 /// What it takes to start a process, which no side should be charged for.
 const START_UP_SECONDS: f64 = 0.002;
 /// Times below this are noise: a program that folds to a constant counts as taking this long.
@@ -82,33 +84,49 @@ fn wait(child: u32) -> io::Result<(ExitStatus, f64)> {
     Ok((ExitStatus::from_raw(status), usage.ru_maxrss as f64 * 1024.0))
 }
 
-/// Alternates the sides, so that a slow spell of the machine falls on all of them.
-fn least<const N: usize>(
-    sides: [&Side; N],
-    rounds: u32,
-    figure: impl Fn(Run) -> Result<f64>,
-) -> Result<[f64; N]> {
-    let mut best = [f64::INFINITY; N];
-    for _ in 0..rounds {
-        for (best, side) in best.iter_mut().zip(sides) {
-            *best = best.min(figure(side.run()?)?);
-        }
+type Cells<'r> = Box<dyn FnOnce(&[f64]) -> Result<Vec<String>> + 'r>;
+
+/// Sides that take turns, and what their best times, in seconds, make of a row.
+pub struct Race<'r> {
+    sides: Vec<Side>,
+    best: Vec<f64>,
+    is_self_timed: bool,
+    cells: Cells<'r>,
+}
+
+impl<'r> Race<'r> {
+    pub fn new(
+        sides: impl Into<Vec<Side>>,
+        cells: impl FnOnce(&[f64]) -> Result<Vec<String>> + 'r,
+    ) -> Self {
+        let sides = sides.into();
+        let best = vec![f64::INFINITY; sides.len()];
+        Race { sides, best, is_self_timed: false, cells: Box::new(cells) }
     }
-    Ok(best)
-}
 
-/// The best wall-clock time of each side, in seconds.
-pub fn race<const N: usize>(sides: [&Side; N], rounds: u32) -> Result<[f64; N]> {
-    least(sides, rounds, |run| Ok(run.seconds))
-}
+    /// The usual row: the first side may take `limit` times as long as the second.
+    pub fn within(sides: [Side; 2], limit: f64) -> Self {
+        Race::new(sides, move |times| Ok(comparison([times[0], times[1]], limit)))
+    }
 
-/// The same for programs that leave out their set-up, and print picoseconds per operation.
-pub fn race_self_timed<const N: usize>(sides: [&Side; N], rounds: u32) -> Result<[f64; N]> {
-    least(sides, rounds, |run| {
-        let picoseconds: f64 =
-            run.output.parse().with_context(|| format!("`{}` is not a time", run.output))?;
-        Ok(picoseconds * 1e-12)
-    })
+    /// For programs that leave out their set-up, and print picoseconds per operation.
+    pub fn self_timed(self) -> Self {
+        Race { is_self_timed: true, ..self }
+    }
+
+    pub fn run_round(&mut self) -> Result<()> {
+        for (best, side) in self.best.iter_mut().zip(&self.sides) {
+            let Run { seconds, output, .. } = side.run()?;
+            let printed =
+                || output.parse::<f64>().with_context(|| format!("`{output}` is not a time"));
+            *best = best.min(if self.is_self_timed { printed()? * 1e-12 } else { seconds });
+        }
+        Ok(())
+    }
+
+    pub fn cells(self) -> Result<Vec<String>> {
+        (self.cells)(&self.best)
+    }
 }
 
 #[cfg(test)]

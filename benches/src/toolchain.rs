@@ -59,6 +59,14 @@ impl Toolchain {
         self.build(self.lexac().arg("-O3").arg(self.cc_flag()), name, &[])
     }
 
+    /// The same with `--copy-stacks`.
+    pub fn lexa_copying(&self, name: &str) -> Result<Side> {
+        let executable = self.product(&format!("{name}.copying"));
+        let lexac = self.lexac().arg("-O3").arg(self.cc_flag()).arg("--copy-stacks");
+        lexac.arg(source(name)).arg("-o").arg(&executable).run()?;
+        Ok(Side::new(executable))
+    }
+
     pub fn plain_c(&self, name: &str) -> Result<Side> {
         self.build(self.cc(), name, &["-lm"])
     }

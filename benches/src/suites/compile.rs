@@ -4,8 +4,8 @@ use anyhow::Result;
 
 use super::{Bench, Suite};
 use crate::cases;
-use crate::table::{Table, comparison};
-use crate::timing::{Side, race};
+use crate::table::Table;
+use crate::timing::{Race, Side};
 use crate::toolchain::source;
 
 pub const SUITE: Suite = Suite {
@@ -55,19 +55,17 @@ fn translation(bench: &Bench, lines: u64) -> Result<Side> {
 
 fn run(bench: &Bench, table: &mut Table) -> Result<()> {
     let tools = &bench.tools;
-    for name in ["fibonacci", "nim"] {
-        table.row(&format!("run_{name}/clang"), || {
-            let sample = cases::program(name)?.sample(true);
-            let file = source("programs").join(name);
-            let lexac = tools.lexac().arg("run").arg(tools.cc_flag());
-            let lexac = lexac.arg(file.with_extension("lx")).arg(sample.input);
-            let clang = tools.cc().arg(file.with_extension("c")).arg("-o").arg(tools.product(name));
-            Ok(comparison(race([&lexac.printing(sample.output), &clang], bench.rounds)?, 4.0))
-        });
-    }
-    table.row("lines_50000/5000", || {
-        let sides = [translation(bench, 50_000)?, translation(bench, 5000)?];
-        Ok(comparison(race(sides.each_ref(), bench.rounds)?, 12.0))
+    let rows = ["fibonacci", "nim"].map(|name| (format!("run_{name}/clang"), name));
+    table.races(bench.rounds, rows, |_, name| {
+        let sample = cases::program(name)?.sample(true);
+        let file = source("programs").join(name);
+        let lexac = tools.lexac().arg("run").arg(tools.cc_flag());
+        let lexac = lexac.arg(file.with_extension("lx")).arg(sample.input);
+        let clang = tools.cc().arg(file.with_extension("c")).arg("-o").arg(tools.product(name));
+        Ok(Race::within([lexac.printing(sample.output), clang], 4.0))
+    });
+    table.races(bench.rounds, [("lines_50000/5000", 12.0)], |_, limit| {
+        Ok(Race::within([translation(bench, 50_000)?, translation(bench, 5000)?], limit))
     });
     Ok(())
 }

@@ -5,7 +5,7 @@ use anyhow::{Context, Result};
 
 use super::{Bench, Suite};
 use crate::table::{Table, at_most, comparison, time};
-use crate::timing::{Side, race, race_self_timed};
+use crate::timing::{Race, Side};
 use crate::toolchain::source;
 
 pub const SUITE: Suite = Suite {
@@ -75,7 +75,7 @@ fn placed(bench: &Bench, file: &Path, name: &str, offset: u32) -> Result<Side> {
     Ok(Side::new(executable))
 }
 
-fn both_ways(bench: &Bench, name: &str, input: &str) -> Result<Vec<String>> {
+fn both_ways(bench: &Bench, name: &str, input: &str, has_target: bool) -> Result<Race<'static>> {
     let (file, other) = (format!("exceptional/{name}.lx"), format!("exceptional/{name}.passed"));
     let ordinary = bench.tools.product(&other).with_extension("lx");
     let text = fs::read_to_string(source(&file))?;
@@ -83,44 +83,42 @@ fn both_ways(bench: &Bench, name: &str, input: &str) -> Result<Vec<String>> {
     let output = bench.tools.lexa(&file)?.arg(input).run()?.output;
 
     let offsets = if bench.quick { &OFFSETS[..1] } else { &OFFSETS };
-    let mut means = [0.0; 2];
+    let mut sides = Vec::new();
     for &offset in offsets {
-        let walked = placed(bench, &source(&file), &file, offset)?.arg(input).printing(&output);
-        let passed = placed(bench, &ordinary, &other, offset)?.arg(input).printing(&output);
-        for (mean, best) in means.iter_mut().zip(race([&walked, &passed], bench.rounds)?) {
-            *mean += best / offsets.len() as f64;
-        }
+        sides.push(placed(bench, &source(&file), &file, offset)?.arg(input).printing(&output));
+        sides.push(placed(bench, &ordinary, &other, offset)?.arg(input).printing(&output));
     }
-    let mut cells = comparison(means, MOST_LOSS);
     let executable = bench.tools.product(&file);
     let tables = table_bytes(&executable)?;
     let share = 100.0 * tables as f64 / loaded_bytes(&executable)? as f64;
-    cells.extend([format!("{tables} B"), format!("{share:.2}%")]);
-    Ok(cells)
+    Ok(Race::new(sides, move |times| {
+        let mean = |side| times.iter().skip(side).step_by(2).sum::<f64>() / offsets.len() as f64;
+        let mut cells = comparison([0, 1].map(mean), MOST_LOSS);
+        if !has_target {
+            cells[3].clear();
+        }
+        cells.extend([format!("{tables} B"), format!("{share:.2}%")]);
+        Ok(cells)
+    }))
 }
 
 fn run(bench: &Bench, table: &mut Table) -> Result<()> {
-    for (name, [quick, full]) in PROGRAMS {
-        table.row(name, || both_ways(bench, name, if bench.quick { quick } else { full }));
-    }
-    for slice in SLICES {
-        table.row(&format!("two_threads_{slice}"), || {
-            let mut cells = both_ways(bench, "two_threads", &slice.to_string())?;
-            if slice < RARE {
-                cells[3].clear();
-            }
-            Ok(cells)
-        });
-    }
-    for (name, input, limit) in WALKS {
-        table.row(name, || {
-            let program = bench.tools.lexa("exceptional/walk.lx")?.arg(input);
-            let [seconds] = race_self_timed([&program], bench.rounds)?;
+    table.races(bench.rounds, PROGRAMS, |name, [quick, full]| {
+        both_ways(bench, name, if bench.quick { quick } else { full }, true)
+    });
+    let slices = SLICES.map(|slice| (format!("two_threads_{slice}"), slice));
+    table.races(bench.rounds, slices, |_, slice| {
+        both_ways(bench, "two_threads", &slice.to_string(), slice >= RARE)
+    });
+    table.races(bench.rounds, WALKS.map(|row| (row.0, row)), |_, (_, input, limit)| {
+        let program = bench.tools.lexa("exceptional/walk.lx")?.arg(input);
+        let race = Race::new([program], move |times| {
             let mut cells = vec![String::new(); SUITE.columns.len()];
-            cells[0] = time(seconds);
-            cells[3] = limit.map(|limit| at_most(seconds * 1e9, limit)).unwrap_or_default();
+            cells[0] = time(times[0]);
+            cells[3] = limit.map(|limit| at_most(times[0] * 1e9, limit)).unwrap_or_default();
             Ok(cells)
         });
-    }
+        Ok(race.self_timed())
+    });
     Ok(())
 }

@@ -3,7 +3,7 @@ use anyhow::Result;
 use super::{Bench, Suite};
 use crate::cases::{self, Growth};
 use crate::table::{Table, at_most, ratio, size, time};
-use crate::timing::{Side, race};
+use crate::timing::{Race, Side};
 
 pub const SUITE: Suite = Suite {
     name: "growth",
@@ -12,7 +12,7 @@ pub const SUITE: Suite = Suite {
     run,
 };
 
-fn measure(bench: &Bench, row: &Growth) -> Result<Vec<String>> {
+fn prepare(bench: &Bench, row: &Growth) -> Result<Race<'static>> {
     let program = bench.tools.lexa(&format!("programs/{}.lx", row.name))?;
     let floor = bench.tools.plain_c(&format!("programs/{}.c", row.name))?;
     let side = |input: &str| -> Result<Side> {
@@ -21,22 +21,17 @@ fn measure(bench: &Bench, row: &Growth) -> Result<Vec<String>> {
     };
     let (smaller, larger) = (side(row.inputs[0])?, side(row.inputs[1])?);
 
-    let [before, after] = race([&smaller, &larger], bench.rounds)?;
-    let growth = after / before / row.work;
-    Ok(vec![
-        time(before),
-        time(after),
-        ratio(row.work),
-        ratio(growth),
-        at_most(growth, 1.2),
-        size(smaller.run()?.peak_bytes),
-        size(larger.run()?.peak_bytes),
-    ])
+    let (peaks, work) = ([smaller.run()?.peak_bytes, larger.run()?.peak_bytes], row.work);
+    Ok(Race::new([smaller, larger], move |times| {
+        let growth = times[1] / times[0] / work;
+        let cells =
+            [time(times[0]), time(times[1]), ratio(work), ratio(growth), at_most(growth, 1.2)];
+        Ok(cells.into_iter().chain(peaks.map(size)).collect())
+    }))
 }
 
 fn run(bench: &Bench, table: &mut Table) -> Result<()> {
-    for row in cases::growth()? {
-        table.row(row.name, || measure(bench, &row));
-    }
+    let rows = cases::growth()?.into_iter().map(|row| (row.name, row));
+    table.races(bench.rounds, rows, |_, row| prepare(bench, &row));
     Ok(())
 }

@@ -1,9 +1,9 @@
-use anyhow::Result;
+use anyhow::{Error, Result};
 
 use super::{Bench, Suite};
 use crate::cases;
-use crate::table::{Table, comparison};
-use crate::timing::{Side, race};
+use crate::table::Table;
+use crate::timing::{Race, Side};
 use crate::toolchain::beside_runner;
 
 pub const SUITE: Suite = Suite {
@@ -13,34 +13,39 @@ pub const SUITE: Suite = Suite {
     run,
 };
 
+const ROWS: [(&str, f64); 4] = [
+    ("generator/boost", 0.6),
+    ("generator/corosensei", 0.8),
+    ("multishot/virtual", 1.5),
+    ("abort/longjmp", 1.0),
+];
+
 fn run(bench: &Bench, table: &mut Table) -> Result<()> {
     let tools = &bench.tools;
-    let compare = |sides: [Side; 2], input: &str, output: &str, limit| {
-        let sides = sides.map(|side| side.arg(input).printing(output));
-        Ok(comparison(race(sides.each_ref(), bench.rounds)?, limit))
-    };
-
     let tree = cases::program("generator")?.sample(bench.quick);
-    let generator = |peer, limit| {
-        compare([tools.stacktrek_c("c/generator.c")?, peer], tree.input, tree.output, limit)
-    };
-    table.row("generator/boost", || generator(tools.boost_cpp("c/generator_boost.cpp")?, 0.6));
-    table.row("generator/corosensei", || {
-        generator(Side::new(beside_runner("generator_corosensei")?), 0.8)
-    });
-
-    table.row("multishot/virtual", || {
-        let board = cases::program("nqueens")?.sample(bench.quick);
-        let queens = tools.stacktrek_c("c/nqueens.c")?;
-        let sides = ["multishot", "virtual"].map(|kind| queens.clone().arg(kind));
-        compare(sides, board.input, board.output, 1.5)
-    });
-
-    table.row("abort/longjmp", || {
-        let exits = bench.count(50_000_000).to_string();
-        let program = tools.stacktrek_c("c/abort.c")?;
-        let sides = ["abort", "longjmp"].map(|kind| program.clone().arg(kind));
-        compare(sides, &exits, &exits, 1.0)
+    let board = cases::program("nqueens")?.sample(bench.quick);
+    let exits = bench.count(50_000_000).to_string();
+    table.races(bench.rounds, ROWS, |name, limit| {
+        // One program plays both sides, by the two halves of the row's name.
+        let both = |file| -> Result<_> {
+            let (program, (first, second)) =
+                (tools.stacktrek_c(file)?, name.split_once('/').unwrap_or_default());
+            Ok([first, second].map(|kind| program.clone().arg(kind)))
+        };
+        let beside = |peer| Ok::<_, Error>([tools.stacktrek_c("c/generator.c")?, peer]);
+        let (sides, input, output) = match name {
+            "generator/boost" => {
+                (beside(tools.boost_cpp("c/generator_boost.cpp")?)?, tree.input, tree.output)
+            }
+            "generator/corosensei" => (
+                beside(Side::new(beside_runner("generator_corosensei")?))?,
+                tree.input,
+                tree.output,
+            ),
+            "multishot/virtual" => (both("c/nqueens.c")?, board.input, board.output),
+            _ => (both("c/abort.c")?, &*exits, &*exits),
+        };
+        Ok(Race::within(sides.map(|side| side.arg(input).printing(output)), limit))
     });
     Ok(())
 }

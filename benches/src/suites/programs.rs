@@ -1,3 +1,4 @@
+use std::cell::RefCell;
 use std::fs;
 
 use anyhow::{Context, Result};
@@ -6,35 +7,43 @@ use super::{Bench, Suite};
 use crate::cases;
 use crate::chart::{self, Bars};
 use crate::table::{self, Table};
-use crate::timing::race;
+use crate::timing::Race;
 
 pub const SUITE: Suite = Suite {
     name: "programs",
     title: "Lexa programs beside their floors in plain C",
-    columns: &["Lexa", "floor", "ratio", "target", "published"],
+    columns: &["Lexa", "floor", "ratio", "target", "published", "copying"],
     run,
 };
 
-fn run(bench: &Bench, table: &mut Table) -> Result<()> {
-    let mut bars = Vec::new();
-    for case in cases::programs()? {
-        table.row(case.name, || {
-            let sample = case.sample(bench.quick);
-            let program = bench.tools.lexa(&format!("programs/{}.lx", case.name))?;
-            let floor = bench.tools.plain_c(&format!("programs/{}.c", case.name))?;
-            let sides = [program, floor].map(|side| side.arg(sample.input).printing(sample.output));
-            let times = race(sides.each_ref(), bench.rounds)?;
+/// Those whose multi-shot handlers are scoped, and so make no copy unless they are told to.
+const SCOPED: [&str; 7] =
+    ["nqueens", "tree_explore", "triples", "tree_generator", "knapsack", "nim", "expectimax"];
 
+fn run(bench: &Bench, table: &mut Table) -> Result<()> {
+    let bars = RefCell::new(Vec::new());
+    let rows = cases::programs()?.into_iter().map(|case| (case.name, case));
+    table.races(bench.rounds, rows, |name, case| {
+        let (sample, file) = (case.sample(bench.quick), format!("programs/{name}.lx"));
+        let floor = bench.tools.plain_c(&format!("programs/{name}.c"))?;
+        let copying =
+            SCOPED.contains(&name).then(|| bench.tools.lexa_copying(&file)).transpose()?;
+        let sides = [bench.tools.lexa(&file)?, floor].into_iter().chain(copying);
+        let sides: Vec<_> = sides.map(|it| it.arg(sample.input).printing(sample.output)).collect();
+        let bars = &bars;
+        Ok(Race::new(sides, move |times| {
             let published = case.published;
-            bars.push(Bars { name: case.name, measured: times[0] / times[1], published });
-            let mut cells = table::comparison(times, case.target);
+            let measured = times[0] / times[1];
+            bars.borrow_mut().push(Bars { name: case.name, measured, published });
+            let mut cells = table::comparison([times[0], times[1]], case.target);
             cells.push(published.map_or("-".into(), |ratio| format!("{ratio:.1}")));
+            cells.push(times.get(2).map(|time| table::ratio(time / times[1])).unwrap_or_default());
             Ok(cells)
-        });
-    }
+        }))
+    });
     if let Some(path) = &bench.chart {
         let mut svg = String::new();
-        chart::draw(&mut svg, &bars)?;
+        chart::draw(&mut svg, &bars.borrow())?;
         fs::write(path, svg).with_context(|| format!("cannot write {}", path.display()))?;
     }
     Ok(())

@@ -1,8 +1,8 @@
 use anyhow::Result;
 
 use super::{Bench, Suite};
-use crate::table::{Table, comparison};
-use crate::timing::{Side, race_self_timed};
+use crate::table::Table;
+use crate::timing::{Race, Side};
 
 pub const SUITE: Suite = Suite {
     name: "scaling",
@@ -27,19 +27,18 @@ const LEXA_ROWS: [(&str, &str, u64); 2] = [
     ("var_copies_5000/1", "scaling/var_across_copies.lx", 5000),
 ];
 
+fn at_both(program: Side, sizes: [u64; 2], limit: f64) -> Race<'static> {
+    Race::within(sizes.map(|size| program.clone().arg(size.to_string())), limit).self_timed()
+}
+
 fn run(bench: &Bench, table: &mut Table) -> Result<()> {
-    let compare = |program: Side, sizes: [u64; 2], limit| {
-        let sides = sizes.map(|size| program.clone().arg(size.to_string()));
-        Ok(comparison(race_self_timed(sides.each_ref(), bench.rounds)?, limit))
-    };
-    for (name, shape, sizes, operations, limit) in C_ROWS {
-        table.row(name, || {
-            let program = bench.tools.stacktrek_c_with("c/scaling.c", &["c/shapes.c"])?;
-            compare(program.arg(shape).arg(bench.count(operations).to_string()), sizes, limit)
-        });
-    }
-    for (name, file, size) in LEXA_ROWS {
-        table.row(name, || compare(bench.tools.lexa(file)?, [size, 1], 3.0));
-    }
+    let rows = C_ROWS.map(|row| (row.0, row));
+    table.races(bench.rounds, rows, |_, (_, shape, sizes, operations, limit)| {
+        let program = bench.tools.stacktrek_c_with("c/scaling.c", &["c/shapes.c"])?;
+        Ok(at_both(program.arg(shape).arg(bench.count(operations).to_string()), sizes, limit))
+    });
+    table.races(bench.rounds, LEXA_ROWS.map(|row| (row.0, row)), |_, (_, file, size)| {
+        Ok(at_both(bench.tools.lexa_copying(file)?, [size, 1], 3.0))
+    });
     Ok(())
 }
