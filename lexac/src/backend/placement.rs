@@ -118,7 +118,8 @@ pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
     Placement { is_copied, is_labelled, are_regions_labelled, has_labels, homes, pinned }
 }
 
-/// The things that have escaped, or that a variable or a `handle` gives, and those that they capture.
+/// The things that have escaped, that a variable or a `handle` gives, or that a raise takes out of a
+/// body; and those that they capture.
 pub fn leaked(program: &Program, flow: &Flow) -> HashSet<Thing> {
     let mut waiting: Vec<_> = all_things(program).filter(|&it| flow.has_escaped(it)).collect();
     program.visit(|_, step| {
@@ -126,6 +127,10 @@ pub fn leaked(program: &Program, flow: &Flow) -> HashSet<Thing> {
             waiting.extend(flow.things(Atom::Local(step.target)).unwrap_or_default());
         }
     });
+    let clauses = program.sites.iter().flat_map(|site| site.clauses());
+    for &param in clauses.filter(|it| it.kind != Kind::Tail).flat_map(|it| &it.params) {
+        waiting.extend(flow.things(Atom::Local(param)).unwrap_or_default());
+    }
     let mut leaked = HashSet::new();
     while let Some(thing) = waiting.pop() {
         if leaked.insert(thing)

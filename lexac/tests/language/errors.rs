@@ -90,6 +90,13 @@ fn leaving_a_branch_compiled_without_checks() {
     check_arms_about("`par`", "misuse.lx", |number| executable.run(&[number], PLAIN));
 }
 
+#[test]
+fn a_handler_that_left_by_a_raise_compiled_without_checks() {
+    let executable = Executable::build(&test_program("misuse.lx"), UNOPTIMISED);
+    let outcome = executable.run(&["23"], PLAIN);
+    assert!(outcome.stderr.contains("this handler is not active"), "{outcome:?}");
+}
+
 pub fn assert_overflows(outcome: Outcome) {
     assert!(outcome.stderr.contains("stack overflow") && outcome.status != Some(0), "{outcome:?}");
 }

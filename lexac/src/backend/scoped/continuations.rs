@@ -81,6 +81,7 @@ impl Tracker<'_> {
                 let mut blocks = Vec::new();
                 self.index.program.units[unit].body.visit_blocks(&mut |block| blocks.push(block));
                 for block in blocks {
+                    self.index.spend(1 + block.steps.len())?;
                     block.steps.iter().try_for_each(|step| self.follow_step(step))?;
                     if self.is_carrier(block.result) {
                         return None;
@@ -92,6 +93,7 @@ impl Tracker<'_> {
             for (position, &param) in self.index.program.units[unit].params.iter().enumerate() {
                 if self.is_continuation(Atom::Local(param)) {
                     let calls = self.index.calls[unit].iter();
+                    self.index.spend(calls.len())?;
                     self.found.arguments.extend(calls.map(|(_, call)| call.op.atoms()[position]));
                 }
             }

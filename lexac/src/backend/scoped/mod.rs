@@ -9,13 +9,22 @@ mod continuations;
 mod raisers;
 mod records;
 
+use std::cell::Cell;
 use std::collections::{HashMap, HashSet};
 
 use super::flat::{Atom, Convention, Op, Program, Scoped, Shape, SiteId, Step, UnitId};
 use super::flow::{Flow, Thing};
-use super::{placement, tail_calls};
+use super::placement;
+use super::tail_calls::{self, Callee};
 use continuations::Continuations;
 use raisers::Raisers;
+
+/// Sites that share code are each examined with all of it. So that compile time stays linear, the
+/// work is limited to so much for each step of the program; the sites that are left then copy.
+const EFFORT_PER_STEP: usize = 32;
+const LEAST_EFFORT: usize = 1 << 20;
+/// Dropping one site may rule out another. After this many rounds of that, all are dropped.
+const MOST_ROUNDS: usize = 16;
 
 /// Where each unit and handler is used, so that a site costs only as much as it touches.
 struct Index<'p> {
@@ -26,6 +35,7 @@ struct Index<'p> {
     calls: Vec<Vec<(UnitId, &'p Step)>>,
     /// By site.
     raises: Vec<Vec<(UnitId, &'p Step)>>,
+    effort_left: Cell<usize>,
 }
 
 impl<'p> Index<'p> {
@@ -45,7 +55,20 @@ impl<'p> Index<'p> {
             }
             _ => {}
         });
-        Index { program, flow, leaked: placement::leaked(program, flow), calls, raises }
+        let effort_left = Cell::new(LEAST_EFFORT + EFFORT_PER_STEP * program.locals.len());
+        Index {
+            program,
+            flow,
+            leaked: placement::leaked(program, flow),
+            calls,
+            raises,
+            effort_left,
+        }
+    }
+
+    fn spend(&self, effort: usize) -> Option<()> {
+        self.effort_left.set(self.effort_left.get().saturating_sub(effort));
+        (self.effort_left.get() > 0).then_some(())
     }
 }
 
@@ -70,10 +93,13 @@ pub fn convert(program: &mut Program, flow: &Flow) {
     let candidates: Vec<_> =
         (0..program.sites.len()).filter(|&it| program.sites[it].copies()).collect();
     let mut plans: Plans = candidates.iter().copied().filter_map(plan).collect();
-    loop {
-        drop_unsupported(&mut plans);
-        apply(program, &candidates, &plans);
+    for _ in 0..MOST_ROUNDS {
         let count = plans.len();
+        drop_unsupported(&mut plans);
+        if plans.len() < count {
+            continue;
+        }
+        apply(program, &candidates, &plans);
         if count > 0 {
             drop_unsafe(program, flow, &mut plans);
         }
@@ -81,23 +107,19 @@ pub fn convert(program: &mut Program, flow: &Flow) {
             return;
         }
     }
+    apply(program, &candidates, &Plans::new());
 }
 
 /// Drops the plans that share code with a site or a continuation that is not scoped.
 fn drop_unsupported(plans: &mut Plans) {
-    loop {
-        let sites: HashSet<_> = plans.keys().copied().collect();
-        let locals = plans.values().flat_map(|plan| &plan.continuations.locals);
-        let locals: HashSet<_> = locals.copied().collect();
-        let is_scoped = |atom: &Atom| matches!(atom, Atom::Local(it) if locals.contains(it));
-        plans.retain(|_, plan| {
-            plan.raisers.partners.is_subset(&sites)
-                && plan.continuations.arguments.iter().all(is_scoped)
-        });
-        if plans.len() == sites.len() {
-            return;
-        }
-    }
+    let sites: HashSet<_> = plans.keys().copied().collect();
+    let locals = plans.values().flat_map(|plan| &plan.continuations.locals);
+    let locals: HashSet<_> = locals.copied().collect();
+    let is_scoped = |atom: &Atom| matches!(atom, Atom::Local(it) if locals.contains(it));
+    plans.retain(|_, plan| {
+        plan.raisers.partners.is_subset(&sites)
+            && plan.continuations.arguments.iter().all(is_scoped)
+    });
 }
 
 fn apply(program: &mut Program, candidates: &[SiteId], plans: &Plans) {
@@ -122,9 +144,12 @@ fn apply(program: &mut Program, candidates: &[SiteId], plans: &Plans) {
 /// loop of tail calls that would no longer run in constant stack.
 fn drop_unsafe(program: &Program, flow: &Flow, plans: &mut Plans) {
     let placement = placement::decide(program, flow, false);
-    let mixed = tail_calls::plan(program, flow, &placement).on_mixed_cycles(program);
+    let tail_calls = tail_calls::plan(program, flow, &placement);
+    let mixed = tail_calls.on_mixed_cycles(program);
     plans.retain(|&site, plan| {
-        !placement.is_copied[program.sites[site].owner]
+        let site = &program.sites[site];
+        !placement.is_copied[site.owner]
+            && !site.units().any(|unit| tail_calls.is_on_cycle(site.owner, Callee::Unit(unit)))
             && plan.raisers.units.is_disjoint(&mixed)
             && plan.continuations.resumers.is_disjoint(&mixed)
     });

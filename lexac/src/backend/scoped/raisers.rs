@@ -42,6 +42,7 @@ pub fn find(index: &Index, id: SiteId) -> Option<Raisers> {
             Role::Closure if !flow.has_escaped(Thing::Closure(unit)) => {}
             _ => return None,
         }
+        index.spend(1 + index.calls[unit].len())?;
         for &(caller, step) in &index.calls[unit] {
             if let Op::CallValue(callee, _) = step.op {
                 flow.only_closure(callee)?;
@@ -51,13 +52,11 @@ pub fn find(index: &Index, id: SiteId) -> Option<Raisers> {
         }
     }
     // Otherwise a raise could be meant for a handler outside the nearest body.
-    if found.partners.iter().any(|&partner| can_reach(index, partner, id)) {
-        return None;
-    }
+    found.partners.iter().try_for_each(|&partner| check_out_of_reach(index, partner, id))?;
     for &unit in &found.units {
         let body = &program.units[unit].body;
         has_raising_step(index, body, &steps)?;
-        records::find(program, body, &steps, &mut found.records)?;
+        records::find(index, body, &steps, &mut found.records)?;
     }
     Some(found)
 }
@@ -74,21 +73,22 @@ fn sites_left_by(index: &Index, raise: &Step) -> Option<Option<Vec<SiteId>>> {
     if sites.is_empty() { Some(None) } else { (sites.len() == things.len()).then_some(Some(sites)) }
 }
 
-/// Whether site `from` captures a handler of site `to`, or something that does.
-fn can_reach(index: &Index, from: SiteId, to: SiteId) -> bool {
+/// Fails if site `from` captures a handler of site `to`, or something that does.
+fn check_out_of_reach(index: &Index, from: SiteId, to: SiteId) -> Option<()> {
     let mut waiting = index.program.sites[from].captures.clone();
     let mut seen = HashSet::new();
     while let Some(local) = waiting.pop() {
+        index.spend(1)?;
         for &thing in index.flow.things(Atom::Local(local)).unwrap_or_default() {
             match thing {
-                Thing::Handler(site, _) if site == to => return true,
+                Thing::Handler(site, _) if site == to => return None,
                 _ if !seen.insert(thing) => {}
                 Thing::Handler(site, _) => waiting.extend(&index.program.sites[site].captures),
                 Thing::Closure(unit) => waiting.extend(&index.program.units[unit].captures),
             }
         }
     }
-    false
+    Some(())
 }
 
 /// Fails if one of `steps` is inside a handler, a region, or the scope of a variable that has an

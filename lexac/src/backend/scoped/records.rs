@@ -2,33 +2,35 @@
 
 use std::collections::{BTreeSet, HashMap, HashSet};
 
-use crate::backend::flat::{Atom, Block, Op, Program, Step};
+use super::Index;
+use crate::backend::flat::{Atom, Block, Op, Step};
 use crate::backend::lower::bound_by;
 use crate::ir::LocalId;
 
-/// This keeps the C linear in the program. A larger frame is copied faster than it is saved.
+/// This keeps the C linear in the program.
 const MOST_WORDS: usize = 32;
 
 type Live = BTreeSet<LocalId>;
 
 /// Adds the record of each of `steps` in `body`. Fails if one would be too large.
 pub fn find(
-    program: &Program,
+    index: &Index,
     body: &Block,
     steps: &HashSet<LocalId>,
     records: &mut HashMap<LocalId, Vec<LocalId>>,
 ) -> Option<()> {
-    Liveness { program, steps, records }.before_block(body, Live::new()).map(drop)
+    Liveness { index, steps, records }.before_block(body, Live::new()).map(drop)
 }
 
 struct Liveness<'l> {
-    program: &'l Program,
+    index: &'l Index<'l>,
     steps: &'l HashSet<LocalId>,
     records: &'l mut HashMap<LocalId, Vec<LocalId>>,
 }
 
 impl Liveness<'_> {
     fn before_block(&mut self, block: &Block, mut live: Live) -> Option<Live> {
+        self.index.spend(block.steps.len() + live.len())?;
         if let Atom::Local(result) = block.result {
             live.insert(result);
         }
@@ -53,7 +55,7 @@ impl Liveness<'_> {
         for block in step.op.blocks() {
             live.extend(self.before_block(block, after.clone())?);
         }
-        live.extend(self.program.reads(step));
+        live.extend(self.index.program.reads(step));
         self.unbind(step, &mut live);
         Some(live)
     }
@@ -69,7 +71,7 @@ impl Liveness<'_> {
             }
             Op::Region(region, _) => remove(*region),
             Op::Enter(site, _) => {
-                let site = &self.program.sites[*site];
+                let site = &self.index.program.sites[*site];
                 site.handlers.iter().for_each(|handler| remove(handler.label));
                 site.clauses().flat_map(|clause| &clause.params).copied().for_each(remove);
             }
