@@ -37,8 +37,10 @@ typedef struct {
     hold held;
     lexa_word completions;
     size_t timers;
-    /* How many reads this turn has left to their tasks. */
-    size_t deferred;
+    /* The stack that uv_run waits on, while the tasks that it has woken so far run. */
+    trek_segment *paused;
+    uint64_t turn_start;
+    bool has_new_watches, is_ending;
     /* Sockets read here first, so that an idle one has no buffer. */
     char *scratch;
     buffer_pool pool;
@@ -63,6 +65,10 @@ void lexa_loop_release(hold *thing);
 void lexa_loop_close_handle(uv_handle_t *handle);
 /* Only for libuv's callbacks. */
 void lexa_loop_complete(event_loop *loop, lexa_word action);
+/* The last thing that a callback does. Tasks may run meanwhile. */
+void lexa_loop_pause_if_due(event_loop *loop);
+/* Finishes a turn that is paused. No later one pauses. */
+void lexa_loop_end_turn(event_loop *loop);
 
 /* Pooled bytes may change their length to any other of the same capacity. */
 size_t lexa_pool_capacity(size_t length);

@@ -1,10 +1,9 @@
-/* The event loop: its roots, its turns and its end. */
+/* The event loop: its roots, its start and its end. */
 #include "glue.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <pthread.h>
-#include <stdio.h>
 #include <string.h>
 #include <unistd.h>
 
@@ -35,12 +34,6 @@ static void on_handle_closed(uv_handle_t *handle) { lexa_loop_release(handle->da
 
 void lexa_loop_close_handle(uv_handle_t *handle) { uv_close(handle, on_handle_closed); }
 
-void lexa_loop_complete(event_loop *loop, lexa_word action) {
-    lexa_queueEnq(loop->completions, action, "async_run");
-    /* Before 1.45, libuv runs the timers that are due and then blocks all the same. */
-    uv_stop(&loop->uv);
-}
-
 /* libuv aborts if it cannot make its first pipe, or is given a descriptor below 3 to close. So this
  * tries for enough descriptors, and leaves any of the first three that were free taken. */
 static int try_descriptors(void) {
@@ -69,17 +62,11 @@ lexa_word lexa_loop_open(lexa_word completions) {
     return (lexa_word)loop;
 }
 
-void lexa_loop_turn(lexa_word loop, lexa_word may_block) {
-    /* A failed write leaves the stream's error set, which lexa_run reports. */
-    if (may_block) (void)fflush(stdout);
-    ((event_loop *)loop)->deferred = 0;
-    uv_run(&((event_loop *)loop)->uv, may_block ? UV_RUN_ONCE : UV_RUN_NOWAIT);
-}
-
 bool lexa_loop_has_timers(lexa_word loop) { return ((event_loop *)loop)->timers > 0; }
 
 void lexa_loop_close(lexa_word word) {
     event_loop *loop = (event_loop *)word;
+    lexa_loop_end_turn(loop);
     for (hold *thing = loop->held.next, *next; thing != &loop->held; thing = next) {
         next = thing->next;
         thing->close(thing);

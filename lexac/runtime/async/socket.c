@@ -13,9 +13,6 @@
 /* From this size on, a copy is worth avoiding. */
 enum { LARGE_READ = 4096 };
 
-/* While libuv gets this many events at once it asks for more, and so sees again any not used up. */
-enum { POLL_BATCH = 1024 };
-
 typedef struct {
     hold hold;
     uv_poll_t uv;
@@ -44,6 +41,8 @@ static void on_poll(uv_poll_t *handle, int status, int events);
 static void watch(tcp_socket *self, int events) {
     if (events == self->watched) return;
     self->watched = events;
+    /* To change them, libuv stops watching until its next turn. */
+    self->loop->has_new_watches |= events != 0;
     if (events) uv_poll_start(&self->uv, events, on_poll);
     else uv_poll_stop(&self->uv);
 }
@@ -100,7 +99,7 @@ static void receive(tcp_socket *self) {
 /* A read is best left to its task, which then finds the data and the socket in the cache. */
 static void notice_data(tcp_socket *self) {
     if (self->is_listener || has_news(self)) watch(self, self->watched & ~UV_READABLE);
-    else if (self->is_readable || ++self->loop->deferred > POLL_BATCH) receive(self);
+    else if (self->is_readable) receive(self);
     else self->is_readable = true;
 }
 
@@ -119,6 +118,7 @@ static void on_poll(uv_poll_t *handle, int status, int events) {
         watch(self, self->watched & ~UV_WRITABLE);
         lexa_loop_complete(self->loop, self->on_writable);
     }
+    lexa_loop_pause_if_due(self->loop);
 }
 
 /* libuv lets the descriptor be closed as soon as uv_close returns. */

@@ -13,7 +13,7 @@
 #include <string.h>
 
 enum {
-    /* A cycle this short keeps a small program's heap in the processor's cache. */
+    /* For each thread. A cycle this short keeps a small program's heap in the processor's cache. */
     LEAST_CYCLE = 1 << 20,
     /* So many new stacks end a cycle too: a dropped continuation is a token that holds pages. */
     LEAST_STACKS = 256,
@@ -27,7 +27,7 @@ int lexa_block_kind, lexa_token_kind;
 
 static bool is_stressed;
 static size_t allocated, cycle, postponed;
-static size_t stacks_before, frames_scanned;
+static size_t stacks_before, frames_scanned, threads = 1;
 /* Suspended chains that nothing refers to, linked by `next_free`. */
 static trek_segment *dropped;
 
@@ -153,13 +153,19 @@ void lexa_start_collector(bool scans_statics) {
         (int)GC_new_kind(GC_new_free_list(), GC_MAKE_PROC(GC_new_proc(mark_token), 0), 0, 1);
 }
 
+static size_t larger(size_t a, size_t b) { return a > b ? a : b; }
+
 static void collect_stopped(void) {
+    size_t busy = 0;
     for (lexa_mutator *mutator = lexa_mutators; mutator; mutator = mutator->next) {
+        busy += mutator->has_allocated;
+        mutator->has_allocated = false;
         /* Nothing marks the free lists, so they go back to Boehm. */
         memset(mutator->thread->free, 0, sizeof mutator->thread->free);
         memset(mutator->thread->measured, 0, sizeof mutator->thread->measured);
         mutator->free_tokens = NULL;
     }
+    threads = larger(busy, 1);
     frames_scanned = 0;
     GC_enable();
     GC_gcollect();
@@ -175,7 +181,7 @@ static void collect_stopped(void) {
     size_t live = GC_get_heap_size() - GC_get_free_bytes();
     live += frames_scanned + stacks_before * STACK_COST;
     /* Even under stress the cycle grows with what is live, so that the time stays linear. */
-    cycle = is_stressed ? live / 64 : live > LEAST_CYCLE ? live : LEAST_CYCLE;
+    cycle = is_stressed ? live / 64 : larger(live, threads * LEAST_CYCLE);
     allocated = postponed = 0;
 }
 
@@ -185,11 +191,12 @@ void lexa_collect(void) {
 }
 
 void lexa_count_allocation(size_t bytes) {
+    lexa_this_mutator.has_allocated = true;
     size_t due = allocated += bytes + lexa_this_mutator.captured;
     if (lexa_this_mutator.captured) {
         lexa_this_mutator.captured = 0;
         size_t stacks = trek_live_stacks();
-        size_t allowed = stacks_before > LEAST_STACKS ? stacks_before : LEAST_STACKS;
+        size_t allowed = larger(stacks_before, threads * LEAST_STACKS);
         if (stacks > stacks_before) due += (stacks - stacks_before) * (cycle / allowed + 1);
     }
     if (due <= cycle + postponed) return;

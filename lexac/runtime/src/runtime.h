@@ -26,6 +26,8 @@ typedef struct lexa_mutator {
     size_t token_count, token_capacity;
     /* Bytes of frames that it has captured with new tokens, and not yet counted. */
     size_t captured;
+    /* In this cycle of the collector. */
+    bool has_allocated;
     struct lexa_mutator *next;
 } lexa_mutator;
 

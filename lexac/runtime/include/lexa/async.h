@@ -73,16 +73,8 @@ void lexa_bytes_copy(lexa_word target, lexa_word at, lexa_word source);
 lexa_word lexa_bytes_find(lexa_word bytes, lexa_word part);
 void lexa_bytes_print(lexa_word bytes);
 
-/* Starts to fetch the stack of the first task in the queue, whose continuation is word `field` of it.
- * Each stack has a page of its own, so a resume otherwise waits for a walk of the page tables. */
-static inline void lexa_async_prefetch(lexa_word queue, lexa_word field) {
-    const lexa_vector *ring = (const lexa_vector *)queue;
-    lexa_word k = ring->length ? LEXA_WORDS(LEXA_WORDS(ring->items)[ring->first])[field] : 0;
-    if (!k) return;
-    const trek_segment *segment = ((const lexa_token *)(k & -LEXA_TOKEN_SIZE))->segment;
-    __builtin_prefetch((const char *)segment->base - sizeof(lexa_word), 1);
-    __builtin_prefetch((const void *)segment->sp);
-    __builtin_prefetch((const char *)segment->sp + TREK_CONTEXT_SIZE);
-}
+/* Every so many tasks, fetches the stacks of the next ones in the queue. Word `field` of each is its
+ * continuation. A stack has a page of its own, and this way the walks of the page tables overlap. */
+void lexa_async_prefetch(lexa_word queue, lexa_word field, lexa_word tasks_run);
 
 #endif
