@@ -16,7 +16,7 @@ enum {
     /* For each thread. A cycle this short keeps a small program's heap in the processor's cache. */
     LEAST_CYCLE = 1 << 20,
     /* So many new stacks end a cycle too: a dropped continuation is a token that holds pages. */
-    LEAST_STACKS = 256,
+    LEAST_STACKS = 512,
     /* Visiting a stack takes about as long as scanning this many bytes. */
     STACK_COST = 1 << 10,
     /* How overdue a collection may get while some thread is slow to stop. */
@@ -110,6 +110,7 @@ static void sweep_tokens(lexa_mutator *mutator) {
         trek_segment *segment = token->segment;
         if (!owns(token, segment)) continue;
         if (GC_is_marked(token)) {
+            token->place = kept;
             mutator->tokens[kept++] = token;
             continue;
         }

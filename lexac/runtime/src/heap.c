@@ -83,7 +83,18 @@ static void remember(lexa_mutator *self, lexa_token *token) {
         if (!tokens) lexa_out_of_memory();
         self->tokens = tokens;
     }
+    token->place = self->token_count;
     self->tokens[self->token_count++] = token;
+}
+
+/* A segment that has worn out its token gives the new one the old one's place in the list. */
+static bool replace(lexa_mutator *self, const trek_segment *segment, lexa_token *token) {
+    if (!segment->owner) return false;
+    const lexa_token *old = (const lexa_token *)(segment->owner - LEXA_TOKEN_SIZE);
+    if (old->place >= self->token_count || self->tokens[old->place] != old) return false;
+    token->place = old->place;
+    self->tokens[old->place] = token;
+    return true;
 }
 
 lexa_word lexa_new_token(trek_segment *segment) {
@@ -98,8 +109,8 @@ lexa_word lexa_new_token(trek_segment *segment) {
     lexa_token *token = self->free_tokens;
     if (!token) token = aside(refill_aside, LEXA_TOKEN_SIZE, lexa_token_kind);
     self->free_tokens = (lexa_token *)token->link;
-    *token = (lexa_token){0, segment};
-    remember(self, token);
+    *token = (lexa_token){0, segment, 0};
+    if (!replace(self, segment, token)) remember(self, token);
     segment->owner = (uintptr_t)token + 1;
     return (lexa_word)segment->owner;
 }

@@ -115,6 +115,8 @@ enum { LEXA_TOKEN_SIZE = 64 };
 typedef struct {
     lexa_word link;
     trek_segment *segment;
+    /* In its thread's list of tokens. */
+    size_t place;
 } lexa_token;
 
 /* May collect. */
