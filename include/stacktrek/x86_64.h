@@ -102,6 +102,14 @@ TREK_INLINE trek_word trek_jump_enter(trek_segment *segment, uintptr_t body, uin
     return (trek_word)target;
 }
 
+/* For a body that returns by a jump. */
+TREK_INLINE trek_word trek_jump_enter_by_jump(trek_segment *segment, uintptr_t body,
+                                              uintptr_t first) {
+    uintptr_t target = (uintptr_t)segment, second = 0;
+    TREK_CALLING_SWITCH_("trek_switch_enter_by_jump", target, body, first, second);
+    return (trek_word)target;
+}
+
 TREK_INLINE uintptr_t trek_jump_aside(uintptr_t (*function)(uintptr_t, uintptr_t), uintptr_t first,
                                       uintptr_t second) {
     uintptr_t result = 0;
@@ -135,6 +143,16 @@ TREK_INLINE trek_word trek_jump_pass(trek_segment *segment, uintptr_t next, trek
                          :
                          : "rcx", "rdx", TREK_CLOBBERS_);
     return (trek_word)target;
+}
+
+/* The same for an abort, which meets no clean-up. */
+TREK_INLINE __attribute__((__noreturn__)) void trek_jump_quit(trek_segment *segment, uintptr_t next,
+                                                              trek_word value) {
+    __asm__ __volatile__(TREK_JUMP_("trek_switch_quit")
+                         :
+                         : "a"(segment), "D"(next), "S"(value)
+                         : "r8", "memory");
+    __builtin_unreachable();
 }
 
 TREK_INLINE trek_word trek_jump_resume(trek_segment *segment, trek_word value) {

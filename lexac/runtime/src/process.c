@@ -30,9 +30,7 @@ int lexa_run(int argc, char **argv, uintptr_t body, bool has_c) {
 }
 
 static lexa_word run_parked(lexa_word frame, lexa_word body) {
-    trek_segment *segment = lexa_current();
-    segment->kind = TREK_KIND_BARE_ONESHOT;
-    trek_jump_pass(segment, 0, 0);
+    trek_jump_pass(lexa_current(), 0, 0);
     return ((lexa_word (*)(lexa_word))body)(frame);
 }
 

@@ -1,4 +1,4 @@
-//! Finds the capturing clauses that can run at the `raise`, before the capture.
+//! Finds the clauses of segments that can run at the `raise`, before the capture or the abort.
 //!
 //! A clause that calls nothing cannot tell where it runs. It ends with a value for its resumer, or
 //! with a continuation to resume in its place; either way one switch then does the whole transfer,
@@ -9,11 +9,11 @@ use super::placement::{Home, Placement};
 use super::tail_calls::ends_in_tail_position;
 
 pub fn runs_early(program: &Program, placement: &Placement, unit: UnitId) -> bool {
-    let captures = |kind| matches!(kind, Kind::OneShot | Kind::MultiShot);
+    let follows_cleanups = |kind| kind == Kind::Abort && program.uses.cleanup;
     // Another thread could find the continuation on the heap before it is suspended.
     !program.uses.par
         && program.is_switched_to(unit)
-        && program.clause_of(unit).is_some_and(|clause| captures(clause.kind))
+        && program.clause_of(unit).is_some_and(|clause| !follows_cleanups(clause.kind))
         && is_simple(&program.units[unit].body, placement, true)
 }
 

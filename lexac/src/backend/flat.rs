@@ -279,6 +279,13 @@ impl Site {
         self.handlers.iter().flat_map(|handler| &handler.clauses)
     }
 
+    /// The kind of the clauses that capture, if they have the same.
+    pub fn only_capture(&self) -> Option<Kind> {
+        let has = |&kind: &Kind| self.clauses().any(|clause| clause.kind == kind);
+        let mut kinds = [Kind::OneShot, Kind::MultiShot].into_iter().filter(has);
+        kinds.next().filter(|_| kinds.next().is_none())
+    }
+
     /// Whether its continuations are resumed by copying them.
     pub fn copies(&self) -> bool {
         self.shape == Shape::Segment && self.clauses().any(|it| it.kind == Kind::MultiShot)
@@ -345,6 +352,10 @@ impl Program {
     pub fn is_switched_to(&self, unit: UnitId) -> bool {
         let Role::Clause { site, .. } = self.units[unit].role else { return false };
         self.sites[site].shape == Shape::Segment && !self.is_tail_clause(unit)
+    }
+
+    pub fn is_segment_body(&self, unit: UnitId) -> bool {
+        matches!(self.units[unit].role, Role::Body(site) if self.sites[site].shape == Shape::Segment)
     }
 
     pub fn is_tail_clause(&self, unit: UnitId) -> bool {

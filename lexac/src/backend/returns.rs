@@ -1,4 +1,5 @@
-//! Makes the functions that multi-shot control flows through return by an indirect jump.
+//! Makes the bodies of segments, and the functions that multi-shot control flows through, return by
+//! an indirect jump.
 //!
 //! The processor predicts a `ret` from the matching `call`. A copied frame returns more often than
 //! it was called, so its `ret` is mispredicted, and so is every `ret` outside it. An indirect jump
@@ -13,8 +14,13 @@ use super::placement::Placement;
 /// Starts the name of each function that only raises to a multi-shot clause.
 pub const RAISE_APART: &str = "lexa_apart_";
 
-/// The units that a multi-shot capture or resume can happen in, and their callers.
 pub fn unbalanced(program: &Program, flow: &Flow, placement: &Placement) -> Vec<UnitId> {
+    let bodies = (0..program.units.len()).filter(|&unit| program.is_segment_body(unit));
+    bodies.chain(around_copies(program, flow, placement)).collect()
+}
+
+/// The units that a multi-shot capture or resume can happen in, and their callers.
+fn around_copies(program: &Program, flow: &Flow, placement: &Placement) -> Vec<UnitId> {
     if !program.uses.multi_shot {
         return Vec::new();
     }

@@ -46,8 +46,11 @@ fn words(line: &str) -> Vec<&str> {
 fn without_saves(body: &[&str]) -> Option<String> {
     let is_offset = |line: &str| line.starts_with("\t.cfi_offset ");
     let saved = body.iter().filter(|line| is_offset(line)).count();
-    let size = 8 * saved as u64;
-    let (mut text, mut pushes, mut pops) = (String::new(), 0, 0);
+    // Of an odd number the last stays, or the stack would be misaligned.
+    let removed = saved - saved % 2;
+    let size = 8 * removed as u64;
+    let (mut text, mut pushes, mut pops, mut kept) = (String::new(), 0, 0, None);
+    let mut popped_before_push = false;
     for (index, line) in body.iter().enumerate() {
         // An argument's push adjusts the offset instead of setting it.
         let sets_offset = || {
@@ -56,9 +59,19 @@ fn without_saves(body: &[&str]) -> Option<String> {
         };
         match words(line)[..] {
             ["pushq", register, ..] if SAVED_REGISTERS.contains(&register) && sets_offset() => {
-                pushes += 1
+                pushes += 1;
+                if pushes > removed {
+                    kept = Some(register);
+                    text.extend([line, "\n"]);
+                }
             }
-            ["popq", register, ..] if SAVED_REGISTERS.contains(&register) => pops += 1,
+            ["popq", register, ..] if SAVED_REGISTERS.contains(&register) => {
+                pops += 1;
+                if kept == Some(register) {
+                    text.extend([line, "\n"]);
+                }
+                popped_before_push |= pushes < saved;
+            }
             [".cfi_def_cfa_offset", offset] => {
                 let offset = offset.parse::<u64>().ok()?.saturating_sub(size).max(8);
                 text += &format!("{SET_OFFSET}{offset}\n");
@@ -68,8 +81,7 @@ fn without_saves(body: &[&str]) -> Option<String> {
             _ => text.extend([line, "\n"]),
         }
     }
-    // An odd number would leave the stack misaligned.
-    (saved > 0 && saved.is_multiple_of(2) && pushes == saved && pops % saved == 0).then_some(text)
+    (removed > 0 && pushes == saved && pops % saved == 0 && !popped_before_push).then_some(text)
 }
 
 fn is_debug_only(line: &str) -> bool {
@@ -91,6 +103,17 @@ mod tests {
         let expected = "f: # @f\n\t.cfi_def_cfa_offset 8\n\t.cfi_def_cfa_offset 8\n\tpushq\t%rax\n\
             \t.cfi_def_cfa_offset 16\n\tpushq\t%rbx\n\t.cfi_adjust_cfa_offset 8\n\tretq\n\t.cfi_endproc\n";
         assert_eq!(remove(FUNCTION, &["f".to_owned()].into()), expected);
+    }
+
+    #[test]
+    fn the_last_of_an_odd_number_stays() {
+        let function = "f:\n\tpushq\t%r15\n\t.cfi_def_cfa_offset 16\n\tpushq\t%r14\n\
+            \t.cfi_def_cfa_offset 24\n\tpushq\t%rbx\n\t.cfi_def_cfa_offset 32\n\
+            \t.cfi_offset %rbx, -32\n\t.cfi_offset %r14, -24\n\t.cfi_offset %r15, -16\n\
+            \tpopq\t%rbx\n\tpopq\t%r14\n\tpopq\t%r15\n\tretq\n\t.cfi_endproc\n";
+        let expected = "f:\n\t.cfi_def_cfa_offset 8\n\t.cfi_def_cfa_offset 8\n\tpushq\t%rbx\n\
+            \t.cfi_def_cfa_offset 16\n\tpopq\t%rbx\n\tretq\n\t.cfi_endproc\n";
+        assert_eq!(remove(function, &["f".to_owned()].into()), expected);
     }
 
     #[test]

@@ -46,6 +46,8 @@ const RECORD: usize = 8;
 
 // Freeing clears these four fields with one store.
 const _: () = assert!(offset_of!(Segment, kind) == offset_of!(Segment, label_count) + 7);
+// A copy sets these two with one.
+const _: () = assert!(offset_of!(Segment, kind) == offset_of!(Segment, copied) + 1);
 // The slow path pushes a `Transfer` field by field, and an entry is copied as one vector.
 const _: () = assert!(size_of::<Transfer>() == 48 && size_of::<Entry>() == 16);
 
@@ -80,6 +82,7 @@ global_asm!(
     LABEL_CAPACITY = const offset_of!(Segment, label_capacity),
     CAPTURE_HOOKS = const hook::DISPLACING | hook::TRACED,
     RESUME_HOOKS = const hook::WATCHED | hook::SHARED | hook::SWAPPED | hook::TRACED,
+    KIND_BARE_VIRTUAL = const crate::segment::KIND_BARE_VIRTUAL,
     TARGET_IN_PLACE = const TARGET_IN_PLACE,
     TARGET_BARE_COPY = const TARGET_BARE_COPY,
     FOR_CAPTURE = const Reason::Capture as usize,

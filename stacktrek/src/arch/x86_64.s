@@ -140,16 +140,13 @@ trek_switch_last_context:
 .Ltrek_personality:
     jmp {personality}@PLT
 
-# Runs rcx(rdi, rsi) on the new segment rax, whose `base` is set, and frees it afterwards.
-#
-#     before   main <- A (running)
-#     after    main <- A <- rax (running)
-trek_function trek_switch_enter
+# Goes to the new segment rax, with r8 where its body returns to.
+.macro trek_begin again
     # Tells gdb that the caller's frame need not lie above this one.
     .cfi_signal_frame
     trek_cfi_jumped
-.Ltrek_enter:
-    trek_save .Ltrek_enter
+\again:
+    trek_save \again
     mov [rax + {PARENT}], r10
     mov fs:[r9 + {CURRENT}], rax
     mov r11, [rax + {BASE}]
@@ -158,9 +155,22 @@ trek_function trek_switch_enter
     mov [r11 - {LINK_SIZE}], rdx
     mov [r11 - {LINK_SIZE} + 8], r8
     lea rsp, [r11 - {LINK_SIZE}]
-    # CFA = *rsp + (CONTEXT_SIZE - RECORD), the constant in two bytes of ULEB128.
-    .cfi_escape 0x0f, 6, 0x77, 0, 0x06, 0x23, ({CONTEXT_SIZE} - {RECORD}) | 0x80, ({CONTEXT_SIZE} - {RECORD}) >> 7
+    trek_cfi_link 0
     mov rbp, rsp
+.endm
+
+# The unwinder's view when the link is `offset` above rsp: CFA = *link + (CONTEXT_SIZE - RECORD),
+# with the constant in two bytes of ULEB128.
+.macro trek_cfi_link offset
+    .cfi_escape 0x0f, 6, 0x77, \offset, 0x06, 0x23, ({CONTEXT_SIZE} - {RECORD}) | 0x80, ({CONTEXT_SIZE} - {RECORD}) >> 7
+.endm
+
+# Runs rcx(rdi, rsi) on the new segment rax, whose `base` is set, and frees it afterwards.
+#
+#     before   main <- A (running)
+#     after    main <- A <- rax (running)
+trek_function trek_switch_enter
+    trek_begin .Ltrek_enter
     call rcx
 .Ltrek_entered:
     mov rsi, rax
@@ -178,6 +188,16 @@ trek_function trek_switch_enter
     trek_slow {FOR_UNWIND}
     trek_when_odd .Ltrek_enter
 trek_end trek_switch_enter
+
+# The same for a body that returns by a jump. Once a body has been suspended, the return predictor
+# no longer has its call on top; this way it never sees one.
+trek_function trek_switch_enter_by_jump
+    trek_begin .Ltrek_enter_by_jump
+    push r8
+    trek_cfi_link 8
+    jmp rcx
+    trek_when_odd .Ltrek_enter_by_jump
+trek_end trek_switch_enter_by_jump
 
 # Suspends the segments from rax up to the running one, and runs the clause rcx(rdi, rsi, rdx)
 # below the context of rax's parent. The clause's value is that context's.
@@ -352,7 +372,7 @@ trek_function trek_switch_resume_copy
     mov rcx, [r11 + {NEXT_FREE}]
     mov fs:[r9 + {FREE}], rcx
     inc qword ptr fs:[r9 + {ROOM}]
-    mov byte ptr [r11 + {COPIED}], 1
+    mov word ptr [r11 + {COPIED}], 1 | {KIND_BARE_VIRTUAL} << 8
     cmp byte ptr [rax + {COPIED}], 0
     jne 1f
     mov byte ptr [rax + {COPIED}], 1
@@ -469,6 +489,35 @@ trek_function trek_switch_unwind
     trek_slow {FOR_UNWIND}
     trek_when_odd .Ltrek_unwind_slowly
 trek_end trek_switch_unwind
+
+# Frees the segments from rax up to the running one, for an abort clause that has run already. Its
+# value goes on as in trek_switch_pass. None of them has a clean-up.
+#
+#     before   main <- A <- rax (running)      rdi
+#     after    main <- A <- rdi (running)
+trek_function trek_switch_quit
+    trek_cfi_jumped
+    trek_load_thread
+    cmp rax, fs:[r9 + {CURRENT}]
+    jne .Ltrek_quit_slowly
+    trek_leave .Ltrek_quit_slowly
+    test rdi, rdi
+    jnz 1f
+    mov rax, rsi
+    trek_restore
+1:
+    mov r10, r11
+    mov rax, rdi
+    test al, {TARGET_BARE_COPY}
+    jz .Ltrek_attach
+    sub rax, {TARGET_BARE_COPY}
+    jmp .Ltrek_copy
+    trek_cfi_jumped
+.Ltrek_quit_slowly:
+    lea rcx, [rip + .Ltrek_set_tail]
+    xor edx, edx
+    jmp .Ltrek_unwind_slowly
+trek_end trek_switch_quit
 
 # Puts the suspended chain that rax ends under the running one, and unwinds it.
 trek_function trek_switch_discard

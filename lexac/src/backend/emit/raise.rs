@@ -134,6 +134,11 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         if is_walked {
             return put!(out, "lexa_abort_walked(handler, {code}, {value});");
         }
+        if let Some(unit) = clause.unit.filter(|&unit| context.runs_early(unit)) {
+            let clause = context.names.unit(unit);
+            put!(out, "lexa_early early = {clause}((lexa_word)frame, {value}, 0);");
+            return put!(out, "trek_jump_quit(segment, early.next, early.value);");
+        }
         if context.program.uses.cleanup {
             put!(out, "lexa_note_exit(handler, lexa_again_{name}, {value});");
         }
@@ -202,6 +207,10 @@ fn pass_extra_arguments(args: &[String], out: &mut Writer) {
     }
 }
 
+pub fn segment_kind(clause: Kind) -> &'static str {
+    if clause == Kind::OneShot { "TREK_KIND_BARE_ONESHOT" } else { "TREK_KIND_BARE_VIRTUAL" }
+}
+
 fn capture(
     context: &Context,
     target: Target,
@@ -210,8 +219,10 @@ fn capture(
     argument: &str,
     out: &mut Writer,
 ) {
-    let kind = if kind == Kind::OneShot { "ONESHOT" } else { "VIRTUAL" };
-    put!(out, "segment->kind = TREK_KIND_BARE_{kind};");
+    // Otherwise the `handle` has set it.
+    if context.program.sites[target.site].only_capture().is_none() {
+        put!(out, "segment->kind = {};", segment_kind(kind));
+    }
     let value = match context.clause(target).unit.filter(|&unit| context.runs_early(unit)) {
         Some(unit) => {
             let clause = context.names.unit(unit);

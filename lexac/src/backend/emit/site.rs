@@ -7,6 +7,7 @@
 //! captures, which are extra arguments of its call.
 
 use super::Context;
+use super::raise::segment_kind;
 use super::unit::{Emitter, Sink};
 use super::writer::put;
 use crate::backend::flat::{Block, Shape, SiteId, Step};
@@ -115,6 +116,9 @@ impl Emitter<'_> {
         put!(self.out, "trek_segment *{segment} = lexa_new_segment({});", self.frame_size(id));
         put!(self.out, "lexa_word *{frame} = LEXA_WORDS({segment}->base);");
         self.fill_frame(id, &frame, &segment);
+        if let Some(kind) = self.program.sites[id].only_capture() {
+            put!(self.out, "{segment}->kind = {};", segment_kind(kind));
+        }
         let body = self.body_of(id);
         let looping = self.program.sites[id].units().find(|&unit| {
             self.program.is_switched_to(unit)
@@ -126,7 +130,7 @@ impl Emitter<'_> {
             self.resume_last(Callee::Unit(clause), &parked, "0".to_owned());
             self.out.close();
         }
-        let call = format!("trek_jump_enter({segment}, {body}, (uintptr_t){frame}, 0)");
+        let call = format!("trek_jump_enter_by_jump({segment}, {body}, (uintptr_t){frame})");
         self.then_deliver(step, sink, |this, sink| this.deliver(sink, call));
     }
 

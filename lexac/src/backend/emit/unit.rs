@@ -29,6 +29,8 @@ pub struct Emitter<'e> {
     pub labels_to_pop: Option<String>,
     /// The C for each step that tests a loop's counter.
     pub counted_tests: HashMap<LocalId, String>,
+    /// The C pointer to each labelled variable that has been translated since a stack could move.
+    pub found: HashMap<LocalId, String>,
     /// Whether the unit calls itself and goes on afterwards. A function with a switch in it saves
     /// every register, so such a unit raises out of line: its many frames are cheaper to copy.
     pub is_deep: bool,
@@ -90,7 +92,13 @@ impl Context<'_> {
             if self.called_from_sites.contains(&unit) { "__attribute__((used)) " } else { "" };
         let is_plain = self.program.convention(unit) == Convention::Plain;
         let result = if is_plain { "lexa_word" } else { "lexa_step" };
-        format!("{used}static {result} {}({params})", self.names.unit(unit))
+        // It is entered by a jump, so no callee may `ret` in its place.
+        let own_return = if self.program.is_segment_body(unit) {
+            "__attribute__((disable_tail_calls)) "
+        } else {
+            ""
+        };
+        format!("{used}{own_return}static {result} {}({params})", self.names.unit(unit))
     }
 
     /// Where a closure's captures start.
@@ -112,6 +120,7 @@ pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
         out,
         labels_to_pop: None,
         counted_tests: HashMap::new(),
+        found: HashMap::new(),
         is_deep,
         base_case: None,
         is_early: context.runs_early(id),
@@ -261,11 +270,13 @@ impl Emitter<'_> {
 
     /// Emits the steps, and returns the block's value.
     pub fn steps(&mut self, block: &Block) -> String {
+        self.found.clear();
         block.steps.iter().for_each(|step| self.step(step, Sink::Declare(step.target)));
         self.names.atom(block.result)
     }
 
     pub fn block(&mut self, block: &Block, sink: Sink) {
+        self.found.clear();
         let saved = self.declares_labels(block).then(|| self.save_labels());
         let outer = self.labels_to_pop.clone();
         if sink == Sink::Return && outer.is_none() {
@@ -300,6 +311,16 @@ impl Emitter<'_> {
 
     fn step(&mut self, step: &Step, sink: Sink) {
         self.locate(step.span);
+        self.operation(step, sink);
+        if !matches!(
+            step.op,
+            Op::Copy(_) | Op::Binary(..) | Op::Load(..) | Op::ReadVar(_) | Op::WriteVar(..)
+        ) {
+            self.found.clear();
+        }
+    }
+
+    fn operation(&mut self, step: &Step, sink: Sink) {
         let program = self.context.program;
         if let Some(saved) = program.scoped.records.get(&step.target) {
             return self.raising_step(step, saved, sink);

@@ -56,7 +56,14 @@ impl Emitter<'_> {
         match self.placement.home(var) {
             Home::Register => name,
             Home::Stack | Home::Heap => format!("*LEXA_WORDS({name})"),
-            Home::Labelled => format!("*lexa_variable({name}, {place})"),
+            Home::Labelled => {
+                if !self.found.contains_key(&var) {
+                    let cell = self.fresh("found");
+                    put!(self.out, "lexa_word *{cell} = lexa_variable({name}, {place});");
+                    self.found.insert(var, cell);
+                }
+                format!("*{}", self.found[&var])
+            }
             Home::Region => format!("lexa_region_read({name}, LEXA_CHECKED, {place})"),
         }
     }
@@ -66,7 +73,8 @@ impl Emitter<'_> {
             let (name, place) = (self.names.local(var), self.names.place(span));
             put!(self.out, "lexa_region_write({name}, {value}, LEXA_CHECKED, {place});");
         } else {
-            put!(self.out, "{} = {value};", self.read(var, span));
+            let cell = self.read(var, span);
+            put!(self.out, "{cell} = {value};");
         }
         value.to_owned()
     }
