@@ -72,6 +72,32 @@ macro_rules! children {
 children!(children, iter);
 children!(children_mut, iter_mut, mut);
 
+/// The expressions whose value can be that of `expr`, through `if`, `match` and the blocks that
+/// `enters` allows.
+pub fn tails_mut(expr: &mut Expr, enters: fn(&Expr) -> bool) -> Vec<&mut Expr> {
+    let (mut waiting, mut tails) = (vec![expr], Vec::new());
+    while let Some(expr) = waiting.pop() {
+        let is_entered = match expr.kind {
+            ExprKind::If { .. } | ExprKind::Match { .. } => true,
+            ExprKind::Block(..) => enters(expr),
+            _ => false,
+        };
+        if !is_entered {
+            tails.push(expr);
+            continue;
+        }
+        match &mut expr.kind {
+            ExprKind::Block(_, last) => waiting.push(last),
+            ExprKind::If { arms, otherwise } => {
+                waiting.extend(arms.iter_mut().map(|(_, arm)| arm).chain([&mut **otherwise]));
+            }
+            ExprKind::Match { arms, .. } => waiting.extend(arms.iter_mut().map(|(_, arm)| arm)),
+            _ => {}
+        }
+    }
+    tails
+}
+
 /// Visits `expr` and everything inside it, outside in.
 pub fn visit<'e>(expr: &'e Expr, visitor: &mut impl FnMut(&'e Expr)) {
     let mut waiting = vec![expr];

@@ -7,6 +7,7 @@ mod early_clauses;
 mod emit;
 mod flat;
 mod flow;
+mod handle_loops;
 mod hopper;
 mod kept_frames;
 mod last_resume;
@@ -93,6 +94,7 @@ fn analyse(
     if !options.checked {
         tail_clauses::convert(program);
         deferred_clauses::convert(program);
+        handle_loops::convert(program);
     }
     specialise::specialise(program);
     if !program.provenance.labels.is_empty() {

@@ -5,7 +5,7 @@ use std::mem;
 
 use super::silence::{Silence, declares_variable};
 use crate::ir::{ClauseKind, Expr, ExprKind, LocalId, Program, Resumption};
-use crate::tree::{children, children_mut};
+use crate::tree::{children, children_mut, tails_mut};
 
 pub fn convert(program: &mut Program) {
     let silence = Silence::of(program);
@@ -58,14 +58,10 @@ fn ends_by_resuming(expr: &Expr, k: LocalId, silence: &Silence) -> bool {
     }
 }
 
-fn return_instead(expr: &mut Expr) {
-    if let ExprKind::Resume { with: Resumption::Value(value), .. } = &mut expr.kind {
-        expr.kind = mem::replace(&mut value.kind, ExprKind::Word(0));
-        return;
-    }
-    let count = children(expr).len();
-    let is_tail: Vec<_> = (0..count).map(|index| is_tail_child(expr, index, count)).collect();
-    for (child, _) in children_mut(expr).into_iter().zip(is_tail).filter(|&(_, is_tail)| is_tail) {
-        return_instead(child);
+fn return_instead(body: &mut Expr) {
+    for expr in tails_mut(body, |_| true) {
+        if let ExprKind::Resume { with: Resumption::Value(value), .. } = &mut expr.kind {
+            expr.kind = mem::replace(&mut value.kind, ExprKind::Word(0));
+        }
     }
 }

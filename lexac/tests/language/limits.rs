@@ -46,6 +46,16 @@ fn tail_calls_compiled() {
 }
 
 #[test]
+fn a_loop_that_ends_a_handler_body_compiled() {
+    let source = test_program("handle_loops.lx");
+    assert_every_line_is("1000", "handle_loops.lx", &eval(&source, &["1000"]));
+    for flags in [UNOPTIMISED, OPTIMISED] {
+        let executable = Executable::build(&source, flags);
+        assert_runs_within(32, "handle_loops.lx", &[executable.path.as_ref()], "5000000");
+    }
+}
+
+#[test]
 fn dropped_continuations_compiled() {
     let executable = Executable::build(&test_program("dropped_continuations.lx"), OPTIMISED);
     assert_runs_within(256, "dropped_continuations.lx", &[executable.path.as_ref()], "2000000");

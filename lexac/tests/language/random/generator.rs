@@ -477,8 +477,12 @@ impl Generator {
             let names = [vec!["count".into(), "w".into()], g.bind_all(&params)].concat();
             let mut body = g.int(size / 2);
             if g.rng.bool() {
-                let again =
-                    g.around(size / 2, &mut |g| g.call_with(&name, "count - 1", &params, 0));
+                let call = &mut |g: &mut Self| g.call_with(&name, "count - 1", &params, 0);
+                let again = if g.features.abort && g.allows_obstacle() && g.one_in(3) {
+                    g.aborting_handle(size / 2, call)
+                } else {
+                    g.around(size / 2, call)
+                };
                 body = format!("if count <= 0 then {body}\nelse {again}");
             }
             format!("def {name}({}) {{\n{body} }}\n", names.join(", "))

@@ -8,6 +8,14 @@ const ONE_SHOT_SLOT: &str = "w[5]";
 const FUNCTION_SLOT: &str = "w[6]";
 const HANDLER_SLOT: &str = "w[7]";
 
+/// What the clauses of a `handle` mostly do.
+#[derive(Clone, Copy, PartialEq)]
+enum Style {
+    Any,
+    Parallel,
+    Aborting,
+}
+
 impl Generator {
     pub fn declare_effects(&mut self) {
         self.effects.clear();
@@ -74,7 +82,20 @@ impl Generator {
 
     /// `inner` under a handler of `effect`, and perhaps under others at the same point.
     pub fn handle(&mut self, effect: usize, size: usize, inner: Inner) -> String {
-        self.handle_with(effect, size, false, inner)
+        self.handle_with(effect, size, Style::Any, inner)
+    }
+
+    /// `inner` in tail position, under a handler that never captures, after some work with it.
+    pub fn aborting_handle(&mut self, size: usize, inner: Inner) -> String {
+        let effect = self.rng.usize(..self.effects.len());
+        self.handle_with(effect, size / 2, Style::Aborting, &mut |g| {
+            let work = g.int(size / 2);
+            let work = format!("if count % 2 then {} else 0", g.noted(work));
+            if !g.one_in(3) {
+                g.scope.pop();
+            }
+            format!("{work};\n{}", inner(g))
+        })
     }
 
     /// `inner` under a dozen handlers, as the runtime caches only its long searches.
@@ -95,7 +116,7 @@ impl Generator {
     /// A handler whose clauses resume in parallel. Its body holds all that it uses.
     pub fn parallel_handle(&mut self, size: usize) -> String {
         let effect = self.rng.usize(..self.effects.len());
-        self.handle_with(effect, size / 3, true, &mut |g| {
+        self.handle_with(effect, size / 3, Style::Parallel, &mut |g| {
             let own = g.scope.last().cloned();
             g.isolate();
             g.scope.extend(own);
@@ -103,7 +124,7 @@ impl Generator {
         })
     }
 
-    fn handle_with(&mut self, effect: usize, size: usize, parallel: bool, inner: Inner) -> String {
+    fn handle_with(&mut self, effect: usize, size: usize, style: Style, inner: Inner) -> String {
         let mut effects = vec![effect];
         while effects.len() < 3 && size > 0 && self.one_in(4) {
             effects.push(self.rng.usize(..self.effects.len()));
@@ -114,13 +135,13 @@ impl Generator {
         });
         let mut text = format!("(handle {{\n{body} }}");
         for (label, &effect) in labels.iter().zip(&effects) {
-            let clauses = self.clauses(effect, size / effects.len(), parallel);
+            let clauses = self.clauses(effect, size / effects.len(), style);
             text += &format!("\nwith {label}: {} {{{clauses} }}", self.effects[effect].0);
         }
         text + ")"
     }
 
-    fn clauses(&mut self, effect: usize, size: usize, parallel: bool) -> String {
+    fn clauses(&mut self, effect: usize, size: usize, style: Style) -> String {
         let mut text = String::new();
         let mut state = Vec::new();
         while state.len() < 2 && self.one_in(3) && self.allows_obstacle() {
@@ -131,7 +152,7 @@ impl Generator {
         let operations = self.effects[effect].1.clone();
         for operation in &operations {
             let size = size / operations.len();
-            text += &self.scoped(|g| g.clause(operation, &state, size, parallel));
+            text += &self.scoped(|g| g.clause(operation, &state, size, style));
         }
         text
     }
@@ -141,7 +162,7 @@ impl Generator {
         operation: &Operation,
         state: &[(String, Type)],
         size: usize,
-        parallel: bool,
+        style: Style,
     ) -> String {
         let mut params = self.bind_all(&operation.params);
         let integers = params.iter().zip(&operation.params).filter(|(_, ty)| **ty == Type::Int);
@@ -149,8 +170,9 @@ impl Generator {
             integers.fold(self.rng.u8(..).to_string(), |sum, (x, _)| format!("({x} + 3 * {sum})"));
         let entry = if self.rng.bool() { self.noted(digest) + "; " } else { String::new() };
         let (result, k) = (operation.result, self.name("k"));
-        let (keyword, body) = match self.rng.usize(..10) {
-            0..=5 if parallel => ("hdl_s", self.parallel_shots(&k, result)),
+        let choices = if style == Style::Aborting { 7..9 } else { 0..10 };
+        let (keyword, body) = match self.rng.usize(choices) {
+            0..=5 if style == Style::Parallel => ("hdl_s", self.parallel_shots(&k, result)),
             0..=3 if self.features.multi_shot => ("hdl_s", self.multi_shot(&k, result, size)),
             5 if self.features.searches => ("hdl_s", self.multi_shot(&k, result, size)),
             // The compiler rewrites a clause that does little before its one resume.
