@@ -30,7 +30,12 @@ int lexa_run(int argc, char **argv, uintptr_t body, bool has_c) {
 }
 
 static lexa_word run_parked(lexa_word frame, lexa_word body) {
-    trek_jump_pass(lexa_current(), 0, 0);
+    trek_segment *segment = lexa_current();
+    /* This frame holds stack addresses, so it must not pass for one that can move. */
+    uint8_t kind = segment->kind;
+    segment->kind = TREK_KIND_BARE_ONESHOT;
+    trek_jump_pass(segment, 0, 0);
+    segment->kind = kind;
     return ((lexa_word (*)(lexa_word))body)(frame);
 }
 

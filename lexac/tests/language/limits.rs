@@ -46,6 +46,14 @@ fn tail_calls_compiled() {
 }
 
 #[test]
+fn tail_calls_compiled_while_stacks_move() {
+    let executable = Executable::build(&test_program("tail_calls.lx"), OPTIMISED);
+    // Enough rounds for each loop through a `handle` to get 1 MiB deep.
+    let outcome = Outcome::of(limited(60, &executable.path).arg("40000").envs(MOVING.to_vec()));
+    assert_every_line_is("40000", "tail_calls.lx", &outcome);
+}
+
+#[test]
 fn a_loop_that_ends_a_handler_body_compiled() {
     let source = test_program("handle_loops.lx");
     assert_every_line_is("1000", "handle_loops.lx", &eval(&source, &["1000"]));
