@@ -187,11 +187,13 @@ TREK_INLINE trek_word trek_any_word(void) {
     return word;
 }
 
-/* Loads a word that never changes, so that the compiler may keep it across a switch. */
-#define TREK_LOAD_CONSTANT(address)                                                                \
+/* Loads a field that never changes, so that the compiler may keep it across a switch. */
+#define TREK_LOAD_CONSTANT(object, field)                                                          \
     __extension__({                                                                                \
-        __typeof__(*(address)) trek_word_;                                                         \
-        __asm__("mov (%1), %0" : "=r"(trek_word_) : "r"(address));                                 \
+        __typeof__((object)->field) trek_word_;                                                    \
+        __asm__("mov %c2(%1), %0"                                                                  \
+                : "=r"(trek_word_)                                                                 \
+                : "r"(object), "i"(offsetof(__typeof__(*(object)), field)));                       \
         trek_word_;                                                                                \
     })
 

@@ -19,6 +19,7 @@ mod rows;
 mod saves;
 mod scoped;
 mod silence;
+mod sole_holders;
 mod specialise;
 mod tail_calls;
 mod tail_clauses;
@@ -144,6 +145,7 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
         flow: &flow,
         placement: &placement,
         tail_calls: &tail_calls,
+        sole_holders: &sole_holders::find(&flat, &placement),
     };
     let names = emit::Names::new(&facts);
     let named = |units: Vec<_>| units.into_iter().map(|it| names.unit(it).to_owned()).collect();

@@ -7,6 +7,7 @@
 
 use std::collections::HashSet;
 
+use super::early_clauses::runs_early;
 use super::flat::{Kind, Op, Program, Shape, UnitId};
 use super::flow::{Flow, Thing};
 use super::placement::Placement;
@@ -50,7 +51,8 @@ fn around_copies(program: &Program, flow: &Flow, placement: &Placement) -> Vec<U
             waiting.append(&mut callers[unit]);
         }
     }
-    found.into_iter().collect()
+    // An early clause has returned by the time that anything is resumed.
+    found.into_iter().filter(|&unit| !runs_early(program, placement, unit)).collect()
 }
 
 const JUMP_BACK: &str = "\tpopq\t%rcx

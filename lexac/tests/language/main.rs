@@ -7,4 +7,5 @@ mod exceptional;
 mod limits;
 mod random;
 mod scoped;
+mod sole_holders;
 mod support;

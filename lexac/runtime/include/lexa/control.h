@@ -144,9 +144,13 @@ typedef struct {
 
 void lexa_check_continuation(lexa_word k, lexa_where where);
 
+TREK_INLINE trek_segment *lexa_segment_of(lexa_word k) {
+    return TREK_LOAD_CONSTANT((lexa_token *)(k & -LEXA_TOKEN_SIZE), segment);
+}
+
 TREK_INLINE trek_segment *lexa_suspended(lexa_word k, lexa_where where) {
     if (LEXA_CHECKED) lexa_check_continuation(k, where);
-    trek_segment *segment = TREK_LOAD_CONSTANT(&((lexa_token *)(k & -LEXA_TOKEN_SIZE))->segment);
+    trek_segment *segment = lexa_segment_of(k);
     if (TREK_UNLIKELY(segment->owner != (uintptr_t)k))
         lexa_fail(where, LEXA_ALREADY_USED_UP);
     return segment;
@@ -156,6 +160,14 @@ TREK_INLINE trek_segment *lexa_use_up(lexa_word k, lexa_where where) {
     trek_segment *segment = lexa_suspended(k, where);
     segment->owner = (uintptr_t)k + 1;
     return segment;
+}
+
+/* Frees `k` unless it is used up. Nothing else refers to it. */
+TREK_INLINE void lexa_release(lexa_word k) {
+    trek_segment *segment = lexa_segment_of(k);
+    if (segment->owner != (uintptr_t)k) return;
+    segment->owner = (uintptr_t)k + 1;
+    trek_segment_drop(segment);
 }
 
 /* `resume`, where `k` may be a multi-shot continuation. */

@@ -12,6 +12,9 @@ use crate::backend::tail_calls::ends_in_tail_position;
 use crate::ir::LocalId;
 use crate::source::Span;
 
+/// An early clause up to this size is always inlined.
+const SMALL_CLAUSE_STEPS: usize = 16;
+
 /// Where a value goes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Sink {
@@ -77,7 +80,11 @@ impl Context<'_> {
     pub fn signature(&self, unit: UnitId) -> String {
         if self.runs_early(unit) {
             let params = "lexa_word frame, lexa_word argument, lexa_word k";
-            return format!("static inline lexa_early {}({params})", self.names.unit(unit));
+            // An abort never returns, so clang would take its clause for cold, and call it.
+            let mut steps = 0;
+            self.program.units[unit].body.visit(&mut |_| steps += 1);
+            let inline = if steps <= SMALL_CLAUSE_STEPS { "TREK_INLINE" } else { "static inline" };
+            return format!("{inline} lexa_early {}({params})", self.names.unit(unit));
         }
         let mut words = self.words_of(unit);
         if self.tail_calls.is_uniform(unit) {

@@ -74,6 +74,9 @@ impl Emitter<'_> {
             put!(self.out, "lexa_region_write({name}, {value}, LEXA_CHECKED, {place});");
         } else {
             let cell = self.read(var, span);
+            if self.sole_holders.contains(&var) {
+                put!(self.out, "if ({cell}) lexa_release({cell});");
+            }
             put!(self.out, "{cell} = {value};");
         }
         value.to_owned()

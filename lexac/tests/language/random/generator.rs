@@ -72,6 +72,8 @@ pub enum Type {
     Handler(usize),
     /// One that may be resumed any number of times, with an integer.
     Continuation,
+    /// A variable that is 0, or such a continuation.
+    Checkpoint,
 }
 
 #[derive(Clone)]
@@ -120,6 +122,12 @@ impl Generator {
         let effect = self.rng.usize(..self.effects.len());
         let body = if self.features.parallel_copies {
             self.parallel_handle(size)
+        } else if self.features.multi_shot && self.allows_obstacle() && self.rng.bool() {
+            self.scoped(|g| {
+                let checkpoint = g.bind(Type::Checkpoint);
+                let body = g.handle(effect, size / 3, &mut |g| g.int(size));
+                format!("var {checkpoint} = 0;\n{body}")
+            })
         } else {
             self.handle(effect, size / 3, &mut |g| g.int(size))
         };
@@ -163,6 +171,7 @@ impl Generator {
             Type::Region => "r",
             Type::Handler(_) => "h",
             Type::Continuation => "k",
+            Type::Checkpoint => "saved",
         });
         self.scope.push((name.clone(), ty));
         name
@@ -255,6 +264,7 @@ impl Generator {
             14 if self.features.finally && self.allows_obstacle() => {
                 Some(self.finally(0, &mut |g| g.int(size)))
             }
+            15..=16 if self.pick(Type::Checkpoint).is_some() => self.use_checkpoint(size),
             11 if self.features.parallel_copies && size > 2 => Some(self.parallel_handle(size - 1)),
             _ => self.raise(size),
         }
@@ -373,7 +383,8 @@ impl Generator {
         let named = self.pick(ty);
         match ty {
             Type::Int => self.int(size),
-            Type::Handler(_) | Type::Region | Type::Continuation | Type::Var => named.unwrap(),
+            Type::Handler(_) | Type::Region | Type::Continuation => named.unwrap(),
+            Type::Var | Type::Checkpoint => unreachable!("a variable is not a value"),
             _ if named.is_some() && self.one_in(3) => named.unwrap(),
             Type::Cell => format!("(newref {{{}}})", self.int(size)),
             Type::Data if size == 0 && self.rng.bool() => "Zero".into(),
@@ -470,7 +481,8 @@ impl Generator {
     fn define_top_level(&mut self, size: usize) -> (String, Vec<Type>) {
         let name = self.name("top");
         let handler = self.find(|ty| matches!(ty, Type::Handler(_)));
-        let others = (0..self.rng.usize(..7)).filter_map(|_| self.find(|ty| ty != Type::Var));
+        let is_value = |ty| !matches!(ty, Type::Var | Type::Checkpoint);
+        let others = (0..self.rng.usize(..7)).filter_map(|_| self.find(is_value));
         let params: Vec<Type> = others.chain(handler).map(|(_, ty)| ty).collect();
         let definition = self.scoped(|g| {
             g.scope.clear();

@@ -230,6 +230,14 @@ impl Generator {
         // A final shot would race with the others, or spoil the ones that come later.
         let ends = !self.features.parallel_copies && self.one_in(3);
         let mut text = String::new();
+        if let Some(checkpoint) = self.pick(Type::Checkpoint).filter(|_| ty == Type::Int) {
+            text += &format!("{checkpoint} := {k};\n");
+            // Mostly, the variable then holds it alone.
+            if !self.one_in(8) {
+                let keyword = if ends { "resume_final" } else { "resume" };
+                return text + &format!("{keyword} {k} {}", self.rng.u8(..10));
+            }
+        }
         if !ends && ty == Type::Int {
             self.scope.push((k.into(), Type::Continuation));
             if self.features.stores && self.rng.bool() {
@@ -269,6 +277,16 @@ impl Generator {
              val {result} = {};\n{slot} := {old}; {result})",
             inner(self)
         )
+    }
+
+    pub fn use_checkpoint(&mut self, size: usize) -> Option<String> {
+        let checkpoint = self.pick(Type::Checkpoint)?;
+        let usage = match self.rng.usize(..8) {
+            0 => format!("({checkpoint} := 0)"),
+            1 => self.resume("resume", &checkpoint, Type::Int, size),
+            _ => format!("resume {checkpoint} {}", self.rng.u8(..10)),
+        };
+        Some(format!("(if {checkpoint} then {} else 4)", self.fuelled(&usage)))
     }
 
     pub fn use_slot(&mut self, size: usize) -> String {
