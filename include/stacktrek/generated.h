@@ -279,8 +279,9 @@ trek_word trek_finally(trek_word (*body)(void *env), trek_action cleanup, void *
 // fence, which only raises to tail clauses can cross.
 void trek_cleanup_under_discard(trek_action cleanup, void *env) __attribute__((__noreturn__));
 
-// What the resuming switch needs in order to run `k`, or a copy of it.
-uintptr_t trek_cont_prepare(trek_cont k, bool is_final);
+// What the resuming switch needs in order to run `k`, or a copy of it. Unless `is_tail`, that
+// switch comes next.
+uintptr_t trek_cont_prepare(trek_cont k, bool is_final, bool is_tail);
 
 // Runs a copy of `k`, or `k` itself if it is one-shot.
 trek_word trek_resume(trek_cont k, trek_word value);

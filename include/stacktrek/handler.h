@@ -126,13 +126,13 @@ TREK_INLINE trek_segment *trek_cont_take(trek_cont k, bool is_final) {
 TREK_INLINE trek_word trek_inline_resume(trek_cont k, trek_word value, bool is_final) {
     trek_segment *segment = trek_cont_take(k, is_final);
     if (segment) return trek_jump_resume(segment, value);
-    return trek_jump_resume_any(trek_cont_prepare(k, is_final), value);
+    return trek_jump_resume_any(trek_cont_prepare(k, is_final, false), value);
 }
 
 /* The switch that ran the clause resumes once the clause has returned. */
 TREK_INLINE trek_word trek_inline_resume_tail(trek_cont k, trek_word value, bool is_final) {
     trek_segment *segment = trek_cont_take(k, is_final);
-    uintptr_t target = segment ? (uintptr_t)segment : trek_cont_prepare(k, is_final);
+    uintptr_t target = segment ? (uintptr_t)segment : trek_cont_prepare(k, is_final, true);
     trek_thread_get()->tail = target;
     return value;
 }

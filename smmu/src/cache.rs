@@ -47,6 +47,17 @@ fn pop(list: &Link) -> Option<&'static Segment> {
     Some(segment)
 }
 
+#[cold]
+fn new_header() -> Result<&'static Segment, Error> {
+    pool::lock().headers.take()
+}
+
+#[cold]
+fn release_header(header: &'static Segment) {
+    // SAFETY: `free_header` gets one that holds no label, and that nothing leads to.
+    unsafe { pool::lock().headers.release(header) };
+}
+
 impl Cache {
     /// Returns a segment that stands for the thread's own stack.
     ///
@@ -215,14 +226,14 @@ impl Cache {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn get_header(&self) -> Result<&'static Segment, Error> {
         let header = match pop(&self.spare_headers) {
             Some(header) => {
                 self.spare_count.set(self.spare_count.get() - 1);
                 header
             }
-            None => pool::lock().headers.take()?,
+            None => new_header()?,
         };
         header.hooks.set(self.hooks.get());
         Ok(header)
@@ -232,8 +243,7 @@ impl Cache {
     #[inline]
     pub(crate) fn free_header(&self, header: &'static Segment) {
         if self.spare_count.get() == MOST_SPARE_HEADERS {
-            // SAFETY: it holds no label, and nothing leads to it.
-            unsafe { pool::lock().headers.release(header) };
+            release_header(header);
         } else {
             push(&self.spare_headers, header);
             self.spare_count.set(self.spare_count.get() + 1);

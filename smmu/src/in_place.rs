@@ -96,7 +96,8 @@ impl Segment {
 /// Puts `segment` on its stack, with the frames of `source`, which is itself or what it copies.
 ///
 /// # Safety
-/// `segment` is on the running chain, which is stopped, and the caller runs on another stack.
+/// `segment` is under the running chain, the stack's resident is stopped, and the caller runs on
+/// another stack.
 #[inline(always)]
 unsafe fn occupy(turn: &Turn, segment: &'static Segment, source: &Segment) -> Result<(), Error> {
     let Turn(home) = turn;
@@ -189,16 +190,13 @@ pub unsafe fn copy_in_place(
     parent: &'static Segment,
 ) -> Result<&'static Segment, Error> {
     if outermost.leaf.is(outermost) {
-        let (copy, turn) = share(cache, outermost)?;
-        copy.parent.set(Some(parent));
-        copy.leaf.set(Some(copy));
         // SAFETY: as the caller promises.
-        unsafe { occupy(&turn, copy, outermost)? };
-        return Ok(copy);
+        return unsafe { copy_one(cache, &turn_for(outermost)?, outermost, parent) };
     }
     let mut ends: Option<(&'static Segment, &'static Segment)> = None;
     for source in outermost.suspended() {
-        let (copy, _turn) = share(cache, source)?;
+        let turn = turn_for(source)?;
+        let copy = share(cache, &turn, source)?;
         // SAFETY: the copy's frames are the source's.
         unsafe { copy.save_image(source)? };
         copy.mark(source.hooks.get() & hook::DISPLACING);
@@ -215,24 +213,68 @@ pub unsafe fn copy_in_place(
     Ok(copy)
 }
 
-/// A new user of the stack of `source`, with its labels but as yet no frames.
+/// [`copy_in_place`] for a caller that has not stopped. That takes a chain of one segment, with no
+/// other's frames on its stack; for any other it returns `None`.
+///
+/// # Safety
+/// `outermost` is suspended, `parent` is running, and the caller runs the copy next.
+#[inline]
+pub unsafe fn copy_onto_idle_stack(
+    cache: &Cache,
+    outermost: &'static Segment,
+    parent: &'static Segment,
+) -> Result<Option<&'static Segment>, Error> {
+    if outermost.has(!(hook::SHARED | hook::SWAPPED)) || !outermost.leaf.is(outermost) {
+        return Ok(None);
+    }
+    let turn = turn_for(outermost)?;
+    if turn.0.resident.get().is_some_and(|resident| !ptr::eq(resident, outermost)) {
+        return Ok(None);
+    }
+    // SAFETY: nothing runs on the stack, and the one segment that can be evicted is suspended.
+    unsafe { copy_one(cache, &turn, outermost, parent).map(Some) }
+}
+
+/// # Safety
+/// As for [`occupy`].
 #[inline(always)]
-fn share(cache: &Cache, source: &'static Segment) -> Result<(&'static Segment, Turn), Error> {
-    let home = source.sharing().home.get().filter(|_| source.has(hook::SHARED)).unwrap_or(source);
-    let turn = Turn::take(home.sharing())?;
+unsafe fn copy_one(
+    cache: &Cache,
+    turn: &Turn,
+    source: &'static Segment,
+    parent: &'static Segment,
+) -> Result<&'static Segment, Error> {
+    let copy = share(cache, turn, source)?;
+    copy.parent.set(Some(parent));
+    copy.leaf.set(Some(copy));
+    // SAFETY: as the caller promises.
+    unsafe { occupy(turn, copy, source)? };
+    Ok(copy)
+}
+
+/// The turn at the stack of `source`, which is shared from now on.
+#[inline(always)]
+fn turn_for(source: &'static Segment) -> Result<Turn, Error> {
+    let turn = Turn::take(source.home().unwrap_or(source.sharing()))?;
     if !source.has(hook::SHARED) {
         source.sharing().home.set(Some(source));
         source.sharing().resident.set(Some(source));
         source.sharing().users.set(1);
         source.mark(hook::SHARED);
     }
+    Ok(turn)
+}
+
+/// A new user of the stack of `source`, with its labels but as yet no frames.
+#[inline(always)]
+fn share(cache: &Cache, turn: &Turn, source: &'static Segment) -> Result<&'static Segment, Error> {
     let copy = cache.get_header()?;
     copy.set_stack(source.stack(), source.top.get());
     copy.inherit(source)?;
     copy.mark(hook::SHARED);
-    copy.sharing().home.set(Some(home));
+    copy.sharing().home.set(source.sharing().home.get());
     turn.0.users.set(turn.0.users.get() + 1);
-    Ok((copy, turn))
+    Ok(copy)
 }
 
 /// Brings back what the segments from `leaf` to `outermost` had displaced. They have just left the

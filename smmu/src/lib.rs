@@ -40,7 +40,7 @@ pub use cache::Cache;
 pub use copy::{Pointers, dup_resumption, relocate};
 pub use debugger::DebuggerIndex;
 pub use error::Error;
-pub use in_place::{copy_in_place, swap_back, swap_in};
+pub use in_place::{copy_in_place, copy_onto_idle_stack, swap_back, swap_in};
 pub use label::{Entry, Label};
 pub use pool::live_stacks;
 pub use segment::{Link, Segment, hook};

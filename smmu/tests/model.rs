@@ -111,10 +111,15 @@ impl World {
     }
 
     fn run_copy(&mut self, mut chain: Chain, in_place: bool) {
-        let source = chain[0].real;
+        let (source, tries_idle_stack) = (chain[0].real, self.below(2) == 0);
         // SAFETY: the source is suspended, and no segment is really running.
         let outermost = unsafe {
             match in_place {
+                true if tries_idle_stack => {
+                    smmu::copy_onto_idle_stack(self.cache, source, self.current())
+                        .transpose()
+                        .unwrap_or_else(|| smmu::copy_in_place(self.cache, source, self.current()))
+                }
                 true => smmu::copy_in_place(self.cache, source, self.current()),
                 false => smmu::dup_resumption(self.cache, source, Pointers::Conservative),
             }

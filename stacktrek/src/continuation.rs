@@ -7,7 +7,7 @@ use std::ptr;
 use smmu::Segment;
 
 use crate::arch;
-use crate::fatal::fatal;
+use crate::fatal::{OrFatal, fatal};
 use crate::handler::Word;
 use crate::segment::{KIND_MULTISHOT, KIND_VIRTUAL, copy, trek_segment_drop};
 use crate::thread::{Exit, Thread};
@@ -16,6 +16,9 @@ use crate::thread::{Exit, Thread};
 pub const TARGET_IN_PLACE: usize = 1;
 /// The same for a virtual copy of a compiler's continuation, in a tail resume.
 pub const TARGET_BARE_COPY: usize = 2;
+
+/// Says that the segment is an in-place copy whose frames are on its stack.
+pub(crate) const TARGET_LOADED: usize = 4;
 
 pub struct ContTag;
 
@@ -38,24 +41,40 @@ unsafe fn use_up(k: Cont) -> &'static Segment {
     segment
 }
 
-/// What the resuming switch needs in order to run `k`, or a copy of it.
+/// What the resuming switch needs in order to run `k`, or a copy of it. Unless `is_tail`, that
+/// switch comes next.
 ///
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_cont_prepare(k: Cont, is_final: bool) -> usize {
-    let (thread, _) = Thread::started();
+pub unsafe extern "C" fn trek_cont_prepare(k: Cont, is_final: bool, is_tail: bool) -> usize {
+    let (thread, current) = Thread::started();
     // SAFETY: the caller invariant; a valid ticket names a suspended chain.
     unsafe {
         let segment = suspended(k);
         match segment.kind.get() {
             KIND_VIRTUAL if !is_final => ptr::from_ref(copy(thread, segment)).addr(),
+            KIND_MULTISHOT if !is_final && !is_tail => copy_in_place(thread, segment, current),
             KIND_MULTISHOT if !is_final => ptr::from_ref(segment).addr() + TARGET_IN_PLACE,
             _ => {
                 segment.void_ticket();
                 ptr::from_ref(segment).addr()
             }
         }
+    }
+}
+
+/// Makes the copy here if it can, as the switch would have to stop every segment first.
+#[inline(never)]
+unsafe fn copy_in_place(
+    thread: &Thread,
+    source: &'static Segment,
+    current: &'static Segment,
+) -> usize {
+    // SAFETY: `source` is suspended, and our caller switches next.
+    match unsafe { smmu::copy_onto_idle_stack(&thread.cache, source, current) }.or_fatal() {
+        Some(copy) => ptr::from_ref(copy).addr() + TARGET_LOADED,
+        None => ptr::from_ref(source).addr() + TARGET_IN_PLACE,
     }
 }
 
@@ -66,7 +85,7 @@ pub unsafe extern "C" fn trek_cont_prepare(k: Cont, is_final: bool) -> usize {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn trek_resume(k: Cont, value: Word) -> Word {
     // SAFETY: the caller invariant.
-    unsafe { arch::resume(trek_cont_prepare(k, false), value) }
+    unsafe { arch::resume(trek_cont_prepare(k, false, false), value) }
 }
 
 /// Runs `k` itself, and uses it up.
@@ -76,12 +95,12 @@ pub unsafe extern "C" fn trek_resume(k: Cont, value: Word) -> Word {
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn trek_resume_final(k: Cont, value: Word) -> Word {
     // SAFETY: the caller invariant.
-    unsafe { arch::resume(trek_cont_prepare(k, true), value) }
+    unsafe { arch::resume(trek_cont_prepare(k, true, false), value) }
 }
 
 unsafe fn resume_on_return(k: Cont, value: Word, is_final: bool) -> Word {
     // SAFETY: the caller invariant.
-    if Thread::get().tail.replace(unsafe { trek_cont_prepare(k, is_final) }) != 0 {
+    if Thread::get().tail.replace(unsafe { trek_cont_prepare(k, is_final, true) }) != 0 {
         fatal("a RESUME_TAIL was not returned from its clause");
     }
     value

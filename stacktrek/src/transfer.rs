@@ -50,7 +50,7 @@ pub enum Next {
 pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
     let (thread, current) = Thread::started();
     let target = request.target;
-    // The two that an in-place search makes at every step come first, with nothing else to do.
+    // The two that an in-place search can make at every step come first, with nothing else to do.
     let hooks = current.hooks.get() | target.hooks.get();
     if hooks & !(hook::SHARED | hook::SWAPPED | hook::ROOT) == 0 {
         if matches!(request.reason, Reason::ResumeInPlace) {
@@ -68,6 +68,13 @@ pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
     }
     // SAFETY: as above.
     unsafe { transfer_in_general(thread, current, request) }
+}
+
+/// # Safety
+/// Only a switch calls this, when the body of `segment` has returned and it has left the chain.
+pub unsafe extern "C" fn free_finished(segment: &'static Segment) {
+    // SAFETY: as the caller promises.
+    unsafe { Thread::get().cache.free_stack(segment) }.or_fatal();
 }
 
 #[inline]

@@ -31,7 +31,7 @@ use std::mem::offset_of;
 
 use smmu::{Cache, Entry, Segment, hook};
 
-use crate::continuation::{TARGET_BARE_COPY, TARGET_IN_PLACE};
+use crate::continuation::{TARGET_BARE_COPY, TARGET_IN_PLACE, TARGET_LOADED};
 use crate::thread::Thread;
 use crate::transfer::{Next, Reason, Transfer, transfer};
 
@@ -80,10 +80,12 @@ global_asm!(
     CLEANUP = const offset_of!(Segment, cleanup),
     LABELS = const offset_of!(Segment, labels),
     LABEL_CAPACITY = const offset_of!(Segment, label_capacity),
+    SHARED = const hook::SHARED,
     CAPTURE_HOOKS = const hook::DISPLACING | hook::TRACED,
     RESUME_HOOKS = const hook::WATCHED | hook::SHARED | hook::SWAPPED | hook::TRACED,
     KIND_BARE_VIRTUAL = const crate::segment::KIND_BARE_VIRTUAL,
     TARGET_IN_PLACE = const TARGET_IN_PLACE,
+    TARGET_LOADED = const TARGET_LOADED,
     TARGET_BARE_COPY = const TARGET_BARE_COPY,
     FOR_CAPTURE = const Reason::Capture as usize,
     FOR_RESUME = const Reason::Resume as usize,
@@ -92,6 +94,7 @@ global_asm!(
     FOR_UNWIND = const Reason::Unwind as usize,
     FOR_DISCARD = const Reason::Discard as usize,
     NEXT_CLAUSE = const Next::Clause as usize,
+    free_finished = sym crate::transfer::free_finished,
     transfer = sym transfer,
     personality = sym crate::fatal::refuse_unwinding,
 );

@@ -115,9 +115,7 @@ trek_switch_last_context:
 .endm
 
 # Runs the suspended chain rax under the segment r10, whose context is at rsp, with the value rsi.
-.macro trek_attach slow
-    test word ptr [rax + {HOOKS}], {RESUME_HOOKS}
-    jnz \slow
+.macro trek_run
     mov [rax + {PARENT}], r10
     mov r11, [rax + {BASE}]
     lea rdx, [rsp + {RECORD}]
@@ -133,6 +131,12 @@ trek_switch_last_context:
 2:
     mov rax, [rax + {LEAF}]
     jmp 1b
+.endm
+
+.macro trek_attach slow
+    test word ptr [rax + {HOOKS}], {RESUME_HOOKS}
+    jnz \slow
+    trek_run
 .endm
 
 .pushsection .text.trek_switch, "ax", @progbits
@@ -182,6 +186,22 @@ trek_function trek_switch_enter
     trek_restore
     .cfi_restore_state
 .Ltrek_finish_slowly:
+    cmp word ptr [rax + {HOOKS}], {SHARED}
+    jne .Ltrek_finish_in_general
+    # An in-place copy that displaced nothing: its parent's stack is ready to run on.
+    .cfi_remember_state
+    mov r11, [rax + {PARENT}]
+    mov fs:[r9 + {CURRENT}], r11
+    mov rsp, [r11 + {SP}]
+    trek_cfi_context
+    lea rbp, [rsp + {RECORD}]
+    mov r12, rsi
+    mov rdi, rax
+    call {free_finished}@PLT
+    mov rax, r12
+    trek_restore
+    .cfi_restore_state
+.Ltrek_finish_in_general:
     mov [rax + {SP}], rsp
     xor ecx, ecx
     xor edx, edx
@@ -316,14 +336,17 @@ trek_function trek_switch_resume
     trek_when_odd .Ltrek_resume
 trek_end trek_switch_resume
 
-# The same, or with the low bit of rax set, runs an in-place copy of the chain.
+# The same for a target from trek_cont_prepare, which may be an in-place copy, or ask for one.
 trek_function trek_switch_resume_any
     trek_cfi_jumped
-    test al, {TARGET_IN_PLACE}
+    test al, {TARGET_IN_PLACE} | {TARGET_LOADED}
     jz .Ltrek_resume
 .Ltrek_resume_any:
     trek_save .Ltrek_resume_any
-    jmp .Ltrek_resume_in_place
+    test al, {TARGET_IN_PLACE}
+    jnz .Ltrek_resume_in_place
+    sub rax, {TARGET_LOADED}
+    trek_run
     trek_when_odd .Ltrek_resume_any
 trek_end trek_switch_resume_any
 
