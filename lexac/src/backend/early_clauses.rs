@@ -34,15 +34,7 @@ fn is_simple(block: &Block, placement: &Placement, is_tail: bool) -> bool {
             Op::ReadVar(var) | Op::WriteVar(var, _) => {
                 matches!(placement.home(*var), Home::Stack | Home::Heap)
             }
-            Op::Copy(_)
-            | Op::Binary(..)
-            | Op::Primitive(..)
-            | Op::NewRef(_)
-            | Op::Construct(..)
-            | Op::Load(..)
-            | Op::Store(..)
-            | Op::Closures(_) => true,
-            _ => false,
+            op => op.is_self_contained(),
         }
     })
 }

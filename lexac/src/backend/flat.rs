@@ -233,6 +233,21 @@ impl Op {
         }
     }
 
+    /// Whether it runs no other code of the program, and uses no variable.
+    pub fn is_self_contained(&self) -> bool {
+        matches!(
+            self,
+            Op::Copy(_)
+                | Op::Binary(..)
+                | Op::Primitive(..)
+                | Op::NewRef(_)
+                | Op::Construct(..)
+                | Op::Load(..)
+                | Op::Store(..)
+                | Op::Closures(_)
+        )
+    }
+
     pub fn blocks(&self) -> Vec<&Block> {
         match self {
             Op::Scope(block) | Op::Region(_, block) => vec![block],

@@ -104,27 +104,11 @@ impl Loans {
             }
             ref op => {
                 op.atoms().into_iter().for_each(|atom| self.escape(atom));
-                if !is_quiet(op) {
+                if !op.is_self_contained() && !matches!(op, Op::ReadVar(_)) {
                     good.clear();
                 }
                 op.blocks().into_iter().for_each(|block| self.check(block, HashSet::new()));
             }
         }
     }
-}
-
-/// Whether it assigns to no variable, and runs no other code of the program.
-fn is_quiet(op: &Op) -> bool {
-    matches!(
-        op,
-        Op::Copy(_)
-            | Op::Binary(..)
-            | Op::Primitive(..)
-            | Op::NewRef(_)
-            | Op::Construct(..)
-            | Op::Load(..)
-            | Op::Store(..)
-            | Op::Closures(_)
-            | Op::ReadVar(_)
-    )
 }
