@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 #include <stdatomic.h>
+#include <unistd.h>
 
 enum { THREADS = 6 };
 
@@ -206,4 +207,30 @@ ERROR_TEST(two_threads_cannot_run_an_in_place_continuation_at_once, "thread") {
     start(run_contested, NULL);
     while (!atomic_load(&running)) sched_yield();
     RESUME(contested, 1);
+}
+
+static atomic_int occupants;
+
+// The large frame makes its copy last until the other thread has come.
+BODY(spin_in_a_large_frame) {
+    volatile char frame[4 << 20];
+    frame[0] = 0;
+    if (RAISE(handler, 0, 0)) return frame[0];
+    CHECK_EQ(atomic_fetch_add(&occupants, 1), 0);
+    for (;;) sched_yield();
+}
+
+static void *race_for_contested(void *unused) {
+    while (!atomic_load(&running)) continue;
+    return run_contested(unused);
+}
+
+ERROR_TEST(a_new_thread_cannot_join_in_while_an_in_place_copy_is_made, "thread") {
+    contested = (trek_cont)HANDLE(spin_in_a_large_frame, NULL, TREK_MULTISHOT(give_continuation));
+    RESUME(contested, 1);
+    start(race_for_contested, NULL);
+    // Lets it get a core of its own.
+    usleep(20000);
+    atomic_store(&running, true);
+    run_contested(NULL);
 }

@@ -10,7 +10,6 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::segment::hook;
-use crate::zone::is_only_thread;
 use crate::{Cache, Error, Link, Segment, tools};
 
 /// An image up to this size keeps its buffer for the header's next use.
@@ -40,11 +39,7 @@ struct Turn(&'static Sharing);
 impl Turn {
     #[inline]
     fn take(home: &'static Sharing) -> Result<Turn, Error> {
-        if !is_only_thread() && home.busy.swap(true, Acquire) {
-            Err(Error::StackInUse)
-        } else {
-            Ok(Turn(home))
-        }
+        if home.busy.swap(true, Acquire) { Err(Error::StackInUse) } else { Ok(Turn(home)) }
     }
 }
 

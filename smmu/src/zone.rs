@@ -9,7 +9,8 @@
 
 use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
-use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, fence};
 
 use crate::segment::hook;
 use crate::{Label, Segment};
@@ -25,9 +26,10 @@ static EPOCH: AtomicU64 = AtomicU64::new(0);
 /// How many threads have ever had stacks.
 static THREADS: AtomicUsize = AtomicUsize::new(0);
 
-/// Whether no other thread has ever started a cache.
+/// Whether no other thread had started a cache by the time of any read before this one.
 #[inline]
-pub(crate) fn is_only_thread() -> bool {
+fn is_only_thread() -> bool {
+    fence(Acquire);
     THREADS.load(Relaxed) == 1
 }
 
@@ -126,6 +128,8 @@ fn translate_afar(
     // into a copy with this very label, so the maker is asked only when the chain has no answer.
     if is_only_thread()
         && let Some(place) = on_uncopied_maker()
+        // One may have started meanwhile.
+        && is_only_thread()
     {
         return Some(place);
     }
