@@ -17,7 +17,7 @@ pub fn find(program: &Program, placement: &Placement) -> HashSet<LocalId> {
         let clause = program.clause_of(unit).filter(|clause| clause.kind == Kind::MultiShot);
         clause.and_then(|clause| clause.continuation)
     };
-    let mut loans = Loans::default();
+    let (mut loans, mut cleared) = (Loans::default(), HashSet::new());
     program.visit(|unit, step| match step.op {
         Op::Var { initial, .. } => {
             // Any other can be copied, or reached from another thread.
@@ -26,7 +26,7 @@ pub fn find(program: &Program, placement: &Placement) -> HashSet<LocalId> {
                 loans.sharing.insert(step.target);
             }
         }
-        Op::WriteVar(_, EMPTY) => {}
+        Op::WriteVar(var, EMPTY) => cleared.extend(continuation_of(unit).map(|k| (k, var))),
         Op::WriteVar(var, Atom::Local(k)) if continuation_of(unit) == Some(k) => {
             if let Some(other) = loans.lenders.insert(k, var) {
                 loans.sharing.extend([var, other]);
@@ -40,7 +40,8 @@ pub fn find(program: &Program, placement: &Placement) -> HashSet<LocalId> {
         loans.check(&unit.body, continuation_of(id).into_iter().collect());
     }
     for (local, var) in loans.lenders {
-        if !program.locals[local.index()].captors.is_empty() {
+        // An early clause would free its own continuation before the capture.
+        if !program.locals[local.index()].captors.is_empty() || cleared.contains(&(local, var)) {
             loans.sharing.insert(var);
         }
     }

@@ -31,6 +31,7 @@ const ALONE: &[(&str, &str)] = &[
     (SAVE, "val last = saved; if last == 0 then 0 else resume last (1 + 1)"),
     (SAVE, "forget(); if saved then resume saved 2 else 7"),
     ("saved := k; 100 + resume k 1", RETRY),
+    ("saved := k; forget(); 5", RETRY),
     ("saved := k; resume saved 1 + resume saved 3", RETRY),
 ];
 
@@ -39,6 +40,8 @@ const SHARED: &[(&str, &str)] = &[
     ("saved := k; saved := k; resume k 1", RETRY),
     ("saved := k; forget(); resume k 1", "5"),
     ("saved := k; saved := 0; resume k 1", "5"),
+    ("saved := k; saved := 0; 5", RETRY),
+    ("saved := k; if cell[0] == 0 then (saved := 0; 5) else resume k 1", RETRY),
     ("saved := k; other := k; resume k 1", "forget(); resume other 2"),
     ("other := (saved := k); resume k 1", "forget(); resume other 2"),
     ("saved := k; cell[0] := k; resume k 1", "forget(); resume (cell[0]) 2"),
