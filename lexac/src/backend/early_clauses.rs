@@ -9,11 +9,13 @@ use super::placement::{Home, Placement};
 use super::tail_calls::ends_in_tail_position;
 
 pub fn runs_early(program: &Program, placement: &Placement, unit: UnitId) -> bool {
-    let follows_cleanups = |kind| kind == Kind::Abort && program.uses.cleanup;
-    // Another thread could find the continuation on the heap before it is suspended.
-    !program.uses.par
-        && program.is_switched_to(unit)
-        && program.clause_of(unit).is_some_and(|clause| !follows_cleanups(clause.kind))
+    let must_wait = |kind| match kind {
+        Kind::Abort => program.uses.cleanup,
+        // Another thread could find the continuation on the heap before it is suspended.
+        _ => program.uses.par,
+    };
+    program.is_switched_to(unit)
+        && program.clause_of(unit).is_some_and(|clause| !must_wait(clause.kind))
         && is_simple(&program.units[unit].body, placement, true)
 }
 
