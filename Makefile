@@ -81,9 +81,11 @@ bench: all
 	$(CARGO) build --release -p stacktrek-benches
 	$(OUT)/stacktrek-benches $(ARGS)
 
+# Cargo runs a benchmark in its package's folder, so the paths are absolute.
 bench-primitives: libraries
 	@$(NEED) lexac bench
 	STACKTREK_ARCHIVE="$(abspath $(OUT))/libstacktrek.a" \
+		CRITERION_HOME="$(abspath $(CARGO_TARGET_DIR))/criterion" \
 		$(CARGO) bench -p stacktrek-benches --features primitives --bench primitives -- $(ARGS)
 
 # `sudo make install` after `make` needs no Rust toolchain for root.
