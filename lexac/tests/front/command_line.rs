@@ -85,6 +85,30 @@ fn c_files_headers_and_libraries_are_linked() {
 }
 
 #[test]
+fn a_c_call_that_cannot_work_is_explained_at_its_place() {
+    for (program, message) in [
+        ("def main() { ~absent(1) }", "1:14: error: there is no primitive or C function `absent`"),
+        (
+            "def main() { ~labs(1, 2) }",
+            "1:14: error: the C function `labs` cannot be called with 2",
+        ),
+        ("open_c_header \"absent.h\" def main() { 0 }", "cannot find the C header `absent.h`"),
+    ] {
+        Project::new(program).lexac(&["main.lx", "-O0"]).fails_with(message);
+    }
+}
+
+#[test]
+fn a_keyword_of_c_is_no_function() {
+    let keywords = ["int", "return", "sizeof", "_Alignof", "__extension__", "__real__"];
+    let calls = keywords.map(|keyword| format!("~{keyword}(1)")).join("; ");
+    let outcome = Project::new(format!("def main() {{ {calls} }}")).lexac(&["main.lx", "-O0"]);
+    for keyword in keywords {
+        outcome.fails_with(&format!("there is no primitive or C function `{keyword}`"));
+    }
+}
+
+#[test]
 fn the_c_can_be_kept() {
     let project = Project::new(ECHO);
     project.lexac(&["main.lx", "--cc", "not-needed", "-o", "only.c"]).prints("");

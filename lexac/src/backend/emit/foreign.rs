@@ -11,6 +11,19 @@ use crate::backend::{C_CALL_FILE, C_HEADER_FILE, undeclared_macro};
 /// What a program may call without opening a header.
 const STANDARD_HEADERS: &[&str] = &["ctype", "math", "stdio", "stdlib", "string", "time", "unistd"];
 
+/// Operators that would compile as calls. C's other keywords do not parse, and count as undeclared.
+const OPERATORS: &[&str] = &[
+    "sizeof",
+    "_Alignof",
+    "__alignof",
+    "__alignof__",
+    "__extension__",
+    "__imag",
+    "__imag__",
+    "__real",
+    "__real__",
+];
+
 pub fn declare(context: &Context, out: &mut Writer) {
     // A header's inline function may align the stack, or take the address of a local. Neither can
     // be allowed in a frame that is copied.
@@ -46,6 +59,9 @@ pub fn define(context: &Context, out: &mut Writer) {
         let (name, args) = (&call.name, args.join(", "));
         out.gap();
         out.open(format_args!("static lexa_word lexa_c_call{index}({params})"));
+        if OPERATORS.contains(&&**name) {
+            put!(out, "#define {} 1", undeclared_macro(index));
+        }
         put!(out, "#ifdef {}", undeclared_macro(index));
         put!(out, "extern lexa_word lexa_c{index}({params}) __asm__({});", quoted(name));
         put!(out, "return lexa_c{index}({args});");
