@@ -33,6 +33,9 @@
 // A context starts with this many bytes of saved registers.
 #define TREK_CONTEXT_REGISTERS 16
 
+// The code with which an exit comes down at a clean-up's landing.
+#define TREK_OUTCOME_INTERRUPTED 1
+
 // The same for a virtual copy of a compiler's continuation, in a tail resume.
 #define TREK_TARGET_BARE_COPY 2
 

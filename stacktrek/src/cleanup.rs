@@ -14,6 +14,9 @@ use crate::handler::{Word, trek_raise_checked};
 use crate::segment::enter;
 use crate::thread::Thread;
 
+/// The code with which an exit comes down at a clean-up's landing.
+pub const OUTCOME_INTERRUPTED: usize = 1;
+
 pub type Action = Option<unsafe extern "C" fn(env: *mut c_void)>;
 
 /// Has the value of `body(env)`, and runs `cleanup(env)` when control leaves the body for good.

@@ -5,13 +5,11 @@ use std::ptr;
 use smmu::{Segment, hook, tools};
 
 use crate::arch::{Landing, link_frames};
+use crate::cleanup::OUTCOME_INTERRUPTED;
 use crate::fatal::{OrFatal, fatal};
 use crate::segment::{copy, pointers_of};
 use crate::settings::settings;
 use crate::thread::Thread;
-
-/// The code with which a switch comes down at a clean-up's landing.
-const INTERRUPTED: usize = 1;
 
 #[repr(usize)]
 #[derive(Clone, Copy)]
@@ -207,7 +205,7 @@ unsafe fn unwind(thread: &Thread, current: &'static Segment, request: &mut Trans
         };
         if segment.cleanup.get() > floor {
             request.landing = segment.at_depth(segment.cleanup.get());
-            request.function = INTERRUPTED;
+            request.function = OUTCOME_INTERRUPTED;
             return Next::Land;
         }
         if lands_here {

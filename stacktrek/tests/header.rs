@@ -43,6 +43,7 @@ const CONSTANT_PREFIXES: &[&str] = &[
     "REDIRECT_",
     "KIND_",
     "LABEL_",
+    "OUTCOME_",
     "TARGET_BARE",
     "TICKET_",
 ];

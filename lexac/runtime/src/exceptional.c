@@ -1,9 +1,6 @@
 /* Aborting to a handler that a walk has found. */
 #include "runtime.h"
 
-/* The code with which an exit comes down at a clean-up. */
-enum { INTERRUPTED = 1 };
-
 /* A clean-up on the way may be copied with the handler, which has no name. So the abort goes on to
  * the segment that looks as the handler's did. */
 typedef struct {
@@ -45,7 +42,7 @@ __attribute__((noreturn)) static void abort_to(lexa_word kept, trek_segment *tar
     for (const trek_segment *segment = blocker; segment != target; segment = segment->parent)
         likenesses += looks_like_target(segment->parent, (const kept_walk *)kept);
     lexa_note_exit(kept, abort_again, likenesses);
-    trek_jump_unwind(blocker, INTERRUPTED, 0, 0, blocker->top - blocker->cleanup);
+    trek_jump_unwind(blocker, TREK_OUTCOME_INTERRUPTED, 0, 0, blocker->top - blocker->cleanup);
 }
 
 static void abort_again(lexa_word kept, lexa_word likenesses) {

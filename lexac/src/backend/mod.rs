@@ -150,7 +150,7 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
     let names = emit::Names::new(&facts);
     let named = |units: Vec<_>| units.into_iter().map(|it| names.unit(it).to_owned()).collect();
     Output {
-        c: emit::emit(&facts),
+        c: emit::emit(&facts, &names),
         unbalanced: named(returns::unbalanced(&flat, &flow, &placement)),
         called_by_switches: named(saves::called_by_switches(&flat, &placement)),
         has_large_frames: flat.most_locals() > LARGE_FRAME_LOCALS,

@@ -43,7 +43,7 @@ pub struct Facts<'f> {
 /// The facts, with what the whole file must agree on.
 pub struct Context<'f> {
     facts: &'f Facts<'f>,
-    names: Names<'f>,
+    names: &'f Names<'f>,
     layouts: constructor::Layouts,
     /// By operation: the most parameters that a clause for it has.
     arities: Vec<usize>,
@@ -67,7 +67,7 @@ impl<'f> std::ops::Deref for Context<'f> {
 }
 
 impl<'f> Context<'f> {
-    fn new(facts: &'f Facts<'f>) -> Self {
+    fn new(facts: &'f Facts<'f>, names: &'f Names<'f>) -> Self {
         let mut arities = vec![0; facts.source.operations.len()];
         let mut only_aborts = vec![true; arities.len()];
         for clause in facts.program.sites.iter().flat_map(|site| site.clauses()) {
@@ -77,7 +77,7 @@ impl<'f> Context<'f> {
         }
         let mut context = Context {
             facts,
-            names: Names::new(facts),
+            names,
             layouts: constructor::Layouts::new(facts),
             arities,
             only_aborts,
@@ -124,8 +124,8 @@ impl<'f> Context<'f> {
     }
 }
 
-pub fn emit(facts: &Facts) -> String {
-    let context = Context::new(facts);
+pub fn emit(facts: &Facts, names: &Names) -> String {
+    let context = Context::new(facts, names);
     let out = &mut Writer::default();
     put!(out, "/* Written by lexac {}. */", env!("CARGO_PKG_VERSION"));
     put!(out, "#define LEXA_CHECKED {}", u8::from(facts.options.checked));
