@@ -106,7 +106,10 @@ impl<'a> Resolver<'a, '_> {
 
     fn primitive_call(&mut self, name: &str, args: &'a [ast::Expr], span: Span) -> ExprKind {
         match (primitive_named(name), args) {
-            (None, _) => ExprKind::CCall { name: name.to_owned(), args: self.exprs(args) },
+            (None, _) => {
+                self.check_c_arguments(args);
+                ExprKind::CCall { name: name.to_owned(), args: self.exprs(args) }
+            }
             (Some(Primitive::BoxFloat), [number]) => self.box_float(number).kind,
             (Some(primitive), _) if primitive.arity() == args.len() => {
                 ExprKind::Primitive(primitive, self.exprs(args))

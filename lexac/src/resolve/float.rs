@@ -101,6 +101,15 @@ impl<'a> Resolver<'a, '_> {
         }
     }
 
+    /// C would convert a float's bits to a `double` as it would any other integer.
+    pub(super) fn check_c_arguments(&mut self, args: &[ast::Expr]) {
+        for float in args.iter().filter(|arg| matches!(arg.kind, Syntax::Float(_))) {
+            let message = "a C function gets this float as the integer with the same bits";
+            let hint = "use a primitive such as `~floatSqrt`, or copy the bits to a `double` in C";
+            self.diagnostics.push(Diagnostic::warning(float.span, message).hint(hint));
+        }
+    }
+
     /// Outside `~boxFloat`, an operator would take a float's bits for an integer.
     pub(super) fn check_integer_operands(&mut self, op: BinaryOp, operands: [&ast::Expr; 2]) {
         let float = operands.iter().find(|operand| matches!(operand.kind, Syntax::Float(_)));

@@ -33,6 +33,14 @@ fn a_pipe_gets_no_colour_and_no_control_codes_from_the_source() {
 }
 
 #[test]
+fn a_float_literal_for_c_is_a_warning() {
+    let project = Project::new("def main() { ~sqrt(16.0) + ~sqrt(16); ~floatSqrt(16.0) }");
+    let Outcome { status, stderr, .. } = project.lexac(&["check", "main.lx"]);
+    assert_eq!((status, stderr.matches("warning:").count()), (Some(0), 1), "{stderr}");
+    assert!(stderr.contains("main.lx:1:20: warning: a C function gets this float as the integer"));
+}
+
+#[test]
 fn a_column_counts_characters() {
     eval("def main() { /* é€ */\tx }").fails_with("main.lx:1:23: error");
 }
