@@ -50,7 +50,7 @@ $(OUT)/examples/%: examples/%.c $(OUT)/libstacktrek.a
 	$(CC) -O2 -Iinclude $^ -lpthread -ldl -lm -o $@
 
 run: all $(OUT)/examples/generator
-	$(OUT)/lexac run examples/queens.lx 8
+	$(OUT)/lexac run examples/queens.lx
 	$(OUT)/examples/generator
 
 test: test-rust test-c test-install

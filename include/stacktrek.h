@@ -16,8 +16,8 @@
  * The functions are declared in stacktrek/generated.h. Those that the C guide does not name, and
  * the fields of every struct, serve the inline paths and may change between releases.
  *
- * Define TREK_CHECKED to catch every misuse, and TREK_NO_SHORT_NAMES to have only TREK_HANDLE and
- * so on.
+ * Define TREK_CHECKED to catch raises to handlers that are not active, and TREK_NO_SHORT_NAMES to
+ * have only TREK_HANDLE and so on.
  */
 #ifndef TREK_STACKTREK_H
 #define TREK_STACKTREK_H

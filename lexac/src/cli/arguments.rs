@@ -76,7 +76,7 @@ pub struct BuildOptions {
     pub output_c: bool,
 
     /// The clang to use
-    #[arg(long, value_name = "COMMAND")]
+    #[arg(long, value_name = "PROGRAM")]
     pub cc: Option<OsString>,
 
     /// Link with a C library
