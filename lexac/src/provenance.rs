@@ -40,6 +40,25 @@ pub struct Provenance {
     pub resumes: HashMap<Span, Capability>,
 }
 
+impl Provenance {
+    /// Makes the chosen labels ordinary ones. A capability variable keeps an effect while any label
+    /// does, as a hop that no walk takes does no harm.
+    pub fn forget(&mut self, is_chosen: impl Fn(LocalId) -> bool) {
+        let chosen: HashMap<_, _> = self.labels.extract_if(|&label, _| is_chosen(label)).collect();
+        let effects: BTreeSet<_> = self.labels.values().copied().collect();
+        self.variables.values_mut().for_each(|carried| carried.retain(|it| effects.contains(it)));
+        let of_calls =
+            self.calls.values_mut().flat_map(|it| it.variables.iter_mut().chain([&mut it.callee]));
+        let capabilities = (self.functions.values_mut().map(|it| &mut it.captures))
+            .chain(of_calls)
+            .chain(self.handles.values_mut())
+            .chain(self.resumes.values_mut());
+        for capability in capabilities {
+            capability.retain(|effect, name| effects.contains(effect) && !chosen.contains_key(name));
+        }
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct FunctionProvenance {
     /// How many leading parameters are label parameters, exceptional or not.

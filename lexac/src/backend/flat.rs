@@ -55,7 +55,6 @@ pub struct Uses {
     pub par: bool,
     /// Exceptional effects.
     pub walks: bool,
-    pub walks_from_computation: bool,
 }
 
 #[derive(Clone, Default)]

@@ -6,7 +6,7 @@
 
 use std::collections::HashSet;
 
-use super::flat::{Atom, Clause, Kind, Op, Program, SiteId, Step, UnitId};
+use super::flat::{Atom, Clause, Kind, Op, Program, Role, SiteId, Step, UnitId};
 use super::lower::bound_by;
 use crate::ir::{BinaryOp, LocalId, OperationId};
 
@@ -46,6 +46,12 @@ impl Flow {
         clauses.any(|(_, clause)| clause.kind == kind)
     }
 
+    /// The closures that `callee` can be, if they are known.
+    pub fn closures(&self, callee: Atom) -> Option<Vec<UnitId>> {
+        let unit = |it: &Thing| if let Thing::Closure(unit) = it { Some(*unit) } else { None };
+        Some(self.things(callee)?.iter().filter_map(unit).collect())
+    }
+
     /// The one closure that `callee` can be.
     pub fn only_closure(&self, callee: Atom) -> Option<UnitId> {
         match self.things(callee) {
@@ -53,6 +59,14 @@ impl Flow {
             _ => None,
         }
     }
+}
+
+pub fn all_things(program: &Program) -> impl Iterator<Item = Thing> {
+    let closures = (0..program.units.len()).filter(|&it| program.units[it].role == Role::Closure);
+    let handlers = program.sites.iter().enumerate().flat_map(|(id, site)| {
+        (0..site.handlers.len()).map(move |handler| Thing::Handler(id, handler))
+    });
+    closures.map(Thing::Closure).chain(handlers)
 }
 
 pub fn clause_for(

@@ -29,17 +29,12 @@ pub type Hopper = BTreeMap<Clue, Hop>;
 /// A label or capability variable, as a way to the handler of one effect.
 pub type Source = (EffectId, LocalId);
 
-/// Clues from here on are each used by one computation, so that no other call's hopper has them.
-const FIRST_UNIQUE: usize = 1 << 30;
-
 /// How the code being lowered numbers its clues.
 pub enum Scope {
     /// With no labels and no variables, also the body and clauses of a `handle` that can capture.
     Function { labels: Vec<Source>, variables: Vec<LocalId>, has_captures: bool },
     /// The body of a `handle`, which has one caller: sources are numbered as they are met.
     Body(Vec<Source>),
-    /// It runs inside a continuation that captures `resumed`, and may need more than that.
-    Computation { resumed: Capability, others: Vec<(Source, Clue)> },
     /// The one call that installs a site's handlers, in the terms of the scope around it.
     Installing(SiteId, Vec<LocalId>),
 }
@@ -53,7 +48,6 @@ impl Scope {
 pub struct Scopes<'p> {
     provenance: &'p Provenance,
     stack: Vec<Scope>,
-    unique_clues: usize,
     /// Counts the sources resolved, so that lowering can tell whether some code needed any.
     pub uses: usize,
 }
@@ -70,7 +64,7 @@ fn clue_among(sources: &[Source], position: usize) -> Clue {
 
 impl<'p> Scopes<'p> {
     pub fn new(provenance: &'p Provenance) -> Self {
-        Scopes { provenance, stack: Vec::new(), unique_clues: 0, uses: 0 }
+        Scopes { provenance, stack: Vec::new(), uses: 0 }
     }
 
     pub fn source(&self, label: LocalId) -> Option<Source> {
@@ -81,13 +75,12 @@ impl<'p> Scopes<'p> {
         self.stack.push(scope);
     }
 
-    /// Returns the sources that the caller must supply to a body or a computation.
+    /// Returns the sources that the caller must supply to a body.
     pub fn pop(&mut self) -> Vec<(Source, Clue)> {
         match self.stack.pop() {
             Some(Scope::Body(met)) => {
                 (0..met.len()).map(|it| (met[it], clue_among(&met, it))).collect()
             }
-            Some(Scope::Computation { others, .. }) => others,
             _ => Vec::new(),
         }
     }
@@ -115,15 +108,6 @@ impl<'p> Scopes<'p> {
                     let position = met.iter().position(|&it| it == source).unwrap_or(met.len());
                     met.extend((position == met.len()).then_some(source));
                     clue_among(met, position)
-                }
-                Scope::Computation { resumed, .. } if resumed.get(&effect) == Some(&local) => {
-                    Clue { effect, index: 0 }
-                }
-                Scope::Computation { others, .. } => {
-                    self.unique_clues += 1;
-                    let clue = Clue { effect, index: FIRST_UNIQUE + self.unique_clues };
-                    others.push((source, clue));
-                    clue
                 }
             });
         }

@@ -1,5 +1,6 @@
 //! From a resolved program to C. Each pass has a file; `docs/compiler.md` describes them.
 
+mod call_graph;
 mod captures;
 mod counted_loops;
 mod deferred_clauses;
@@ -12,6 +13,7 @@ mod hopper;
 mod kept_frames;
 mod last_resume;
 mod lower;
+mod passed_handlers;
 mod placement;
 mod retry;
 mod returns;
@@ -91,9 +93,13 @@ fn analyse(
     program: &mut ir::Program,
     options: &Options,
 ) -> (flat::Program, flow::Flow, placement::Placement) {
-    // Only a clause that is left as it is can be caught leaving a discard.
-    if !options.checked {
+    // Misuse is caught by labels, and only a clause that is left as it is can be caught leaving a
+    // discard.
+    if options.checked {
+        program.provenance.forget(|_| true);
+    } else {
         tail_clauses::convert(program);
+        passed_handlers::choose(program);
         deferred_clauses::convert(program);
         handle_loops::convert(program);
     }

@@ -6,8 +6,9 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::flat::{Atom, Kind, Op, Program, Role, Shape, Step, UnitId};
-use super::flow::{Flow, Thing, clause_for};
+use super::call_graph::CallGraph;
+use super::flat::{Atom, Kind, Op, Program, Role, Shape};
+use super::flow::{Flow, Thing, all_things};
 use crate::ir::LocalId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,16 +47,15 @@ impl Placement {
 }
 
 pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
-    let graph = Graph::of(program, flow);
-    let is_copied =
-        graph.reach(program.sites.iter().filter(|it| it.copies()).filter_map(|it| it.body));
+    let graph = CallGraph::of(program, flow);
+    let is_copied = graph.copied();
     let mut branches = Vec::new();
     program.visit(|_, step| {
         if let Op::Par(all) = &step.op {
             branches.extend(all.iter().filter_map(|&(_, closure)| flow.only_closure(closure)));
         }
     });
-    let is_in_branch = graph.reach(branches.into_iter());
+    let is_in_branch = graph.reached_from(branches);
 
     let mut is_labelled: Vec<_> = (program.sites.iter())
         .map(|site| checked || is_copied[site.body.unwrap_or(site.owner)] || is_copied[site.owner])
@@ -142,110 +142,4 @@ pub fn leaked(program: &Program, flow: &Flow) -> HashSet<Thing> {
         }
     }
     leaked
-}
-
-fn all_things(program: &Program) -> impl Iterator<Item = Thing> {
-    let closures = (0..program.units.len()).filter(|&it| program.units[it].role == Role::Closure);
-    let handlers = program.sites.iter().enumerate().flat_map(|(id, site)| {
-        (0..site.handlers.len()).map(move |handler| Thing::Handler(id, handler))
-    });
-    closures.map(Thing::Closure).chain(handlers)
-}
-
-/// Which units can run on top of which. After the units come nodes that stand for many.
-struct Graph {
-    edges: Vec<Vec<usize>>,
-    escaped_closures: usize,
-    escaped_clauses: usize,
-    /// All that a continuation can hold.
-    resumable: usize,
-    /// The same for the continuations of scoped sites.
-    replayable: usize,
-    computations: usize,
-}
-
-impl Graph {
-    fn of(program: &Program, flow: &Flow) -> Graph {
-        let units = program.units.len();
-        let mut graph = Graph {
-            edges: vec![Vec::new(); units + 5],
-            escaped_closures: units,
-            escaped_clauses: units + 1,
-            resumable: units + 2,
-            replayable: units + 3,
-            computations: units + 4,
-        };
-        for thing in all_things(program).filter(|&thing| flow.has_escaped(thing)) {
-            match thing {
-                Thing::Closure(unit) => graph.edges[graph.escaped_closures].push(unit),
-                Thing::Handler(site, handler) => {
-                    let clauses = program.sites[site].handlers[handler].clauses.iter();
-                    let tails = clauses.filter(|it| it.kind == Kind::Tail).filter_map(|it| it.unit);
-                    graph.edges[graph.escaped_clauses].extend(tails);
-                }
-            }
-        }
-        for site in &program.sites {
-            match site.shape {
-                Shape::Segment => graph.edges[graph.resumable].extend(site.units()),
-                Shape::Scoped => graph.edges[graph.replayable].extend(site.units()),
-                _ => {}
-            }
-        }
-        program.visit(|unit, step| graph.add(program, flow, unit, step));
-        graph
-    }
-
-    fn add(&mut self, program: &Program, flow: &Flow, unit: UnitId, step: &Step) {
-        let closures = |atom| {
-            let things = flow.things(atom)?.iter();
-            let units = things
-                .filter_map(|it| if let Thing::Closure(unit) = it { Some(*unit) } else { None });
-            Some(units.collect::<Vec<_>>())
-        };
-        let above = match &step.op {
-            Op::Throw(..) => vec![self.escaped_clauses, self.computations],
-            Op::Call(callee, ..) => vec![*callee],
-            Op::CallValue(callee, _) => closures(*callee).unwrap_or(vec![self.escaped_closures]),
-            Op::Par(branches) => {
-                branches.iter().filter_map(|it| closures(it.1)).flatten().collect()
-            }
-            Op::Enter(site, _) => {
-                program.sites[*site].units().filter(|&unit| !program.is_tail_clause(unit)).collect()
-            }
-            Op::Raise(handler, operation, _) => {
-                let Some(things) = flow.things(*handler) else {
-                    return self.edges[unit].extend([self.escaped_clauses, self.computations]);
-                };
-                let clauses = things.iter().filter_map(|&it| clause_for(program, it, *operation));
-                let above = clauses.filter_map(|(_, clause)| match clause.kind {
-                    Kind::Tail => clause.unit,
-                    Kind::Abort => None,
-                    Kind::OneShot | Kind::MultiShot => Some(self.computations),
-                });
-                above.collect()
-            }
-            Op::Resume { k, .. } | Op::Discard(k) if program.is_scoped(*k) => vec![self.replayable],
-            Op::Resume { value, is_computation, .. } => {
-                if *is_computation {
-                    self.edges[self.computations].extend(closures(*value).unwrap_or_default());
-                }
-                vec![self.resumable]
-            }
-            Op::Discard(_) => vec![self.resumable],
-            _ => return,
-        };
-        self.edges[unit].extend(above);
-    }
-
-    fn reach(&self, roots: impl Iterator<Item = usize>) -> Vec<bool> {
-        let mut is_reached = vec![false; self.edges.len()];
-        let mut waiting: Vec<_> = roots.collect();
-        while let Some(node) = waiting.pop() {
-            if !std::mem::replace(&mut is_reached[node], true) {
-                waiting.extend(&self.edges[node]);
-            }
-        }
-        is_reached
-    }
 }

@@ -237,12 +237,8 @@ fn capture(
     }
     put!(out, "lexa_word value = {value};");
     put!(out, "if (!lexa_take_computation()) return value;");
-    let words = vec!["value".to_owned()];
-    let call = match context.program.uses.walks_from_computation {
-        true => context.call_redirecting(target.site, target.handler, "lexa_compute", words, out),
-        false => "lexa_compute(value)".to_owned(),
-    };
-    put!(out, "return {call};");
+    let padding = ", 0".repeat(context.tail_calls.width - 1);
+    put!(out, "return ((lexa_code)*LEXA_WORDS(value))(value{padding});");
 }
 
 impl Emitter<'_> {

@@ -106,12 +106,6 @@ impl Context<'_> {
 
 /// The functions that raises and clean-ups share.
 pub fn define_helpers(context: &Context, out: &mut Writer) {
-    if context.program.uses.computation {
-        out.open("__attribute__((used)) static lexa_word lexa_compute(lexa_word closure)");
-        let padding = ", 0".repeat(context.tail_calls.width - 1);
-        put!(out, "return ((lexa_code)*LEXA_WORDS(closure))(closure{padding});");
-        out.close();
-    }
     let mut thrown = BTreeSet::new();
     context.program.visit(|_, step| {
         if let Op::Throw(_, operation, _) = step.op {

@@ -18,22 +18,14 @@ impl<'s> Lowerer<'s> {
         is_final: bool,
         span: Span,
     ) -> Op {
-        let resumed = self.source.provenance.resumes.get(&span);
-        let mut supplied: Vec<_> = captured(resumed).collect();
         let k = self.value(k);
         let (value, is_computation) = match with {
             Resumption::Value(value) => (self.value(value), false),
-            Resumption::Computation(body) => {
-                let resumed = resumed.cloned().unwrap_or_default();
-                self.scopes.push(Scope::Computation { resumed, others: Vec::new() });
-                let (closure, walks) = self.walking(|this| this.closure("computation", body));
-                supplied.extend(self.scopes.pop());
-                self.program.uses.computation = true;
-                self.program.uses.walks_from_computation |= walks;
-                (closure, true)
-            }
+            // No walk leaves it: `passed_handlers` has seen to that.
+            Resumption::Computation(body) => (self.closure("computation", body), true),
         };
-        let hopper = self.scopes.hopper(supplied);
+        self.program.uses.computation |= is_computation;
+        let hopper = self.scopes.hopper(captured(self.source.provenance.resumes.get(&span)));
         self.through(hopper, "resume", Op::Resume { k, value, is_computation, is_final }, span)
     }
 
