@@ -1,5 +1,6 @@
 //! Moves a function's call of itself out of the `handle` that it ends, if it cannot reach the
-//! handler. A loop that installs a handler each time round then runs in constant stack.
+//! handler or its variables. A loop that installs a handler each time round then runs in constant
+//! stack.
 //!
 //! ```text
 //!     def f(x) { handle { work(h); f(y) } with h: E { exc stop() { 0 } } }
@@ -31,7 +32,7 @@ pub fn convert(program: &mut Program) {
             let span = expr.span;
             let ExprKind::Handle { handlers, body } = &mut expr.kind else { continue };
             let labels: Vec<_> = handlers.iter().map(|handler| handler.label).collect();
-            if !only_aborts(handlers) || labels.iter().any(|label| kept.contains(label)) {
+            if !only_aborts(handlers) || bound_by(handlers).any(|local| kept.contains(&local)) {
                 continue;
             }
             let operation = OperationId(program.operations.len() as u32);
@@ -63,6 +64,11 @@ pub fn convert(program: &mut Program) {
     }
 }
 
+/// The handlers and their variables.
+fn bound_by(handlers: &[Handler]) -> impl Iterator<Item = LocalId> {
+    handlers.iter().flat_map(|it| it.state.iter().map(|&(var, _)| var).chain([it.label]))
+}
+
 fn kinds(handlers: &[Handler]) -> impl Iterator<Item = ClauseKind> {
     handlers.iter().flat_map(|handler| &handler.clauses).map(|clause| clause.kind)
 }
@@ -89,8 +95,9 @@ fn take_arguments(
     (is_itself && args.len() == arity && !args.iter().any(is_label)).then(|| mem::take(args))
 }
 
-/// The handlers and parameters that something may keep for later: all but those that are only raised
-/// to, and passed down to known functions, outside any closure or continuation.
+/// The handlers, parameters and variables that something may keep for later: all but those that are
+/// only raised to, passed down to known functions, read or written, outside any closure or
+/// continuation.
 fn kept_locals(program: &Program) -> HashSet<LocalId> {
     let mut uses =
         Uses { program, depths: HashMap::new(), passed: HashMap::new(), kept: Vec::new() };
@@ -126,6 +133,9 @@ impl Uses<'_> {
         let mut inner = depth;
         match &expr.kind {
             ExprKind::Local(local) => self.kept.push(*local),
+            ExprKind::ReadVar(var) | ExprKind::WriteVar(var, _) => {
+                self.kept.extend((self.depths.get(var) != Some(&depth)).then_some(var));
+            }
             ExprKind::Raise { handler, args, .. } if self.local_at(handler, depth).is_some() => {
                 return args.iter().for_each(|arg| self.scan(arg, depth));
             }
@@ -145,7 +155,7 @@ impl Uses<'_> {
             }
             ExprKind::Handle { handlers, .. } => {
                 inner += usize::from(captures(handlers));
-                self.depths.extend(handlers.iter().map(|handler| (handler.label, inner)));
+                self.depths.extend(bound_by(handlers).map(|local| (local, inner)));
             }
             ExprKind::Lambda(_) | ExprKind::Resume { with: Resumption::Computation(_), .. } => {
                 inner += 1

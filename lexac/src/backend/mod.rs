@@ -8,6 +8,7 @@ mod early_clauses;
 mod emit;
 mod flat;
 mod flow;
+mod guarded_aborts;
 mod handle_loops;
 mod hopper;
 mod kept_frames;
@@ -15,7 +16,6 @@ mod last_resume;
 mod lower;
 mod passed_handlers;
 mod placement;
-mod retry;
 mod returns;
 mod rows;
 mod saves;
@@ -106,7 +106,9 @@ fn analyse(
     specialise::specialise(program);
     if !program.provenance.labels.is_empty() {
         let (flat, flow, placement) = flatten(program, options);
-        retry::guard(program, &kept_frames::find(&flat, &flow, &placement).retries);
+        let mut handles = kept_frames::find(&flat, &flow, &placement).retries;
+        handles.extend(guarded_aborts::leaving_names(&flat, &placement));
+        guarded_aborts::guard(program, &handles);
     }
     flatten(program, options)
 }

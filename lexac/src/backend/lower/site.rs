@@ -76,8 +76,7 @@ impl<'s> Lowerer<'s> {
         if shape_of(&handlers) == Shape::Segment {
             return self.handle_on_segment(&handlers, &state, body, span);
         }
-        // No capture can come between these handlers and variables just outside them, nor between
-        // the exceptional ones and the others.
+        // No capture can come between the exceptional handlers and the others.
         let (walked, named): (Vec<_>, Vec<_>) =
             handlers.iter().partition(|handler| self.scopes.source(handler.label).is_some());
         let inner = |this: &mut Self| match walked.is_empty() {
@@ -89,18 +88,13 @@ impl<'s> Lowerer<'s> {
                 this.step(Op::Enter(site, vec![call]), span)
             }
         };
-        let enter = |this: &mut Self| match named.is_empty() {
-            true => Op::Scope(this.block_of(inner)),
-            false => this.handle_here(&named, inner, span),
-        };
-        if state.is_empty() {
-            return enter(self);
+        if named.is_empty() {
+            return Op::Scope(self.block_of(|this| {
+                this.declare_state(&state, false, span);
+                inner(this)
+            }));
         }
-        Op::Scope(self.block_of(|this| {
-            this.declare_state(&state, false, span);
-            let enter = enter(this);
-            this.step(enter, span)
-        }))
+        self.handle_here(&named, &state, inner, span)
     }
 
     fn declare_state(&mut self, state: &[State], is_state: bool, span: Span) {
@@ -112,6 +106,7 @@ impl<'s> Lowerer<'s> {
     fn handle_here(
         &mut self,
         handlers: &[&'s ir::Handler],
+        state: &[State],
         body: impl FnOnce(&mut Self) -> Atom,
         span: Span,
     ) -> Op {
@@ -122,11 +117,23 @@ impl<'s> Lowerer<'s> {
         if made.clauses().any(|clause| clause.walks) {
             made.shape = Shape::Guarded;
         }
-        if made.shape == Shape::Inline {
-            return Op::Enter(site, vec![self.block_of(body)]);
+        if made.shape == Shape::Guarded {
+            // The state is the body's, so an abort has ended it by the time that its clause runs.
+            self.body(site, |this| {
+                this.declare_state(state, true, span);
+                body(this)
+            });
+            return Op::Enter(site, aborts);
         }
-        self.body(site, body);
-        Op::Enter(site, aborts)
+        let enter = |this: &mut Self| Op::Enter(site, vec![this.block_of(body)]);
+        if state.is_empty() {
+            return enter(self);
+        }
+        Op::Scope(self.block_of(|this| {
+            this.declare_state(state, false, span);
+            let enter = enter(this);
+            this.step(enter, span)
+        }))
     }
 
     fn handle_on_segment(

@@ -1,7 +1,9 @@
-//! Keeps a retry loop in constant stack, at the price of a guard on entry to its `handle`.
+//! Gives a guard to each walked `handle` whose abort clauses must not run on top of its installer.
 //!
-//! A walked abort clause runs on top of its installer's frame, but an ordinary one is part of the
-//! installer, and can make true tail calls. So an ordinary handler takes the abort clauses over:
+//! A walked abort clause runs in the place of the installer's call, so all that the installer has
+//! is still there. That would deepen the stack in a retry loop, and would let the clause find the
+//! other handlers and the variables of its own `handle`, which have ended. An ordinary abort clause
+//! has neither fault, so an ordinary handler takes the clauses over:
 //!
 //! ```text
 //!     with e: E { exc op(x) { c } }   =>   with e: E { def op(y) { raise g.op(y) } }
@@ -12,10 +14,30 @@
 use std::collections::HashSet;
 use std::mem;
 
+use super::flat::{self, Op, Shape};
+use super::placement::{Home, Placement};
 use crate::ir::{Clause, ClauseKind, Expr, ExprKind, Handler, Lambda, Local, LocalId, Program};
 use crate::provenance::Provenance;
 use crate::source::Span;
 use crate::tree::children_mut;
+
+/// Each `handle` that has a labelled handler, or a variable that needs its scope on the stack.
+pub fn leaving_names(program: &flat::Program, placement: &Placement) -> HashSet<Span> {
+    let sites = program.sites.iter().zip(&placement.is_labelled);
+    let named = sites.filter(|&(site, &is_labelled)| is_labelled && site.shape != Shape::Walked);
+    let mut spans: HashSet<_> = named.map(|(site, _)| site.span).collect();
+    program.visit(|_, step| {
+        let var = step.target;
+        if matches!(step.op, Op::Var { .. })
+            && (placement.home(var) == Home::Labelled || placement.is_pinned(var))
+        {
+            // That of its `handle`, if it has one.
+            spans.insert(step.span);
+        }
+    });
+    let walked = program.sites.iter().filter(|site| site.shape == Shape::Walked);
+    walked.map(|site| site.span).filter(|span| spans.contains(span)).collect()
+}
 
 pub fn guard(program: &mut Program, handles: &HashSet<Span>) {
     let mut pass = Pass { handles, provenance: &program.provenance, locals: &mut program.locals };
