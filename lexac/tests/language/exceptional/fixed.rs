@@ -98,3 +98,11 @@ fn a_walk_crosses_frame_pointers_but_stops_at_a_frame_of_c() {
         report.require(stopped && explained, &outcome, "expected 4, and then a refusal");
     }
 }
+
+#[test]
+fn only_the_handlers_that_a_walk_could_miss_are_passed() {
+    let c = generated_c(&in_repository("lexac/tests/cases/exceptional_passed.lx"));
+    let throws = c.lines().filter(|line| line.contains("lexa_throw") && !line.ends_with('{'));
+    let [throw] = throws.collect::<Vec<_>>()[..] else { panic!("expected one walk:\n{c}") };
+    assert!(throw.contains("exceptional_passed.lx:35\""), "expected it in `checked_half`: {throw}");
+}
