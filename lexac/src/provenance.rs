@@ -54,7 +54,8 @@ impl Provenance {
             .chain(self.handles.values_mut())
             .chain(self.resumes.values_mut());
         for capability in capabilities {
-            capability.retain(|effect, name| effects.contains(effect) && !chosen.contains_key(name));
+            capability
+                .retain(|effect, name| effects.contains(effect) && !chosen.contains_key(name));
         }
     }
 }

@@ -98,7 +98,7 @@ pub fn add_rows(assembly: &str) -> String {
             ".hidden" | ".addrsig_sym" if site.is_some() => continue,
             _ => frame.follow(mnemonic, &operands),
         }
-        let is_call = mnemonic.starts_with("call");
+        let is_call = matches!(mnemonic, "call" | "callq");
         let _ = match site {
             Some((_, callee)) if is_call => writeln!(text, "\tcallq\t{callee}"),
             _ => writeln!(text, "{line}"),
@@ -135,6 +135,12 @@ mod tests {
         );
         assert!(assembly.contains("callq\tlx_h\n.Llexa_return9:\n"), "{assembly}");
         assert!(!assembly.contains("lexa_site"), "{assembly}");
+    }
+
+    #[test]
+    fn a_function_named_like_a_call_has_no_row() {
+        let assembly = add_rows("callback:\n.cfi_startproc\nretq\n");
+        assert!(assembly.ends_with("lexa_rows:\nlexa_rows_end:\n"), "{assembly}");
     }
 
     #[test]

@@ -12,6 +12,10 @@ static inline long first_digit(long x) {
     return text[0] - '0';
 }
 
+/* A library may have the prefix that lexac gives to functions. */
+static inline long lx_digits(long x) { return x + 1; }
+long lx_labs(long x);
+
 long weigh(long a, long b, long c, long d, long e, long f, long g, long h);
 long *first_primes(void);
 long sum_words(const long *words, long count);

@@ -2,10 +2,15 @@
 //!
 //! | | |
 //! |---|---|
-//! | `lx_total` | a top-level function |
+//! | `lx_total` | the first top-level function of that name |
 //! | `lx7_total_body` | any other unit |
+//! | `lexa_raise3_0_1_total`, `lexa_constant4_Total` | the rest of file scope |
 //! | `total_12` | a local |
-//! | `t12` | a temporary |
+//! | `t12`, `frame`, `block3` | a temporary, and what the emitter needs: they have no underscore |
+//!
+//! Numbers tell names apart. The source's part is there for the reader, so a pass may invent any.
+//! The prefixes `lexa_` and `trek_` are the runtime's. A C library may have `lx`, so in a program
+//! that calls such a library, units start with `lexa_lx`.
 
 use std::collections::HashSet;
 
@@ -23,11 +28,13 @@ pub struct Names<'f> {
 impl<'f> Names<'f> {
     pub fn new(facts: &'f Facts<'f>) -> Self {
         let mut taken = HashSet::new();
+        let calls_lx = facts.program.c_calls.iter().any(|call| call.name.starts_with("lx"));
+        let prefix = if calls_lx { "lexa_lx" } else { "lx" };
         let units = facts.program.units.iter().enumerate().map(|(id, unit)| {
             let name = identifier(&unit.name);
             match unit.role == Role::Function && taken.insert(name.clone()) {
-                true => format!("lx_{name}"),
-                false => format!("lx{id}_{name}"),
+                true => format!("{prefix}_{name}"),
+                false => format!("{prefix}{id}_{name}"),
             }
         });
         Names { facts, units: units.collect() }

@@ -37,7 +37,7 @@ impl Context<'_> {
 
     fn raise_function(&self, target: Target) -> String {
         let name = identifier(&self.source.operations[self.clause(target).operation.index()]);
-        format!("lexa_raise{}_{}_{name}", target.site, target.handler)
+        format!("lexa_raise{}_{}_{}_{name}", target.site, target.handler, target.clause)
     }
 
     /// A `trek_translation` for `handler`, which is the one that `target` is in.
