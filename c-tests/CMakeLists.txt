@@ -108,6 +108,10 @@ add_test(NAME valgrind/cases
                  random_programs in_place machine references branches_resume_one_virtual_continuation_at_once
                  a_continuation_moves_to_a_new_thread_at_every_raise)
 
+# QEMU accepts the advice that makes a guard, and makes none.
+add_test(NAME qemu/guards COMMAND "${CHECKS}/qemu.sh" ./past_the_guard)
+program(past_the_guard WITH gcc -O2 SOURCES programs/past_the_guard.c LINK "${STATIC}")
+
 program(by_dlopen WITH gcc -O2 SOURCES programs/by_dlopen.c)
 add_test(NAME dlopen COMMAND ./by_dlopen "${SHARED}")
 add_test(NAME guide COMMAND "${CHECKS}/guide.sh" "${STATIC}")

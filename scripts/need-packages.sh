@@ -22,6 +22,7 @@ for job in "$@"; do
         ;;
     test)
         for tool in clang cmake g++ gdb pkg-config valgrind; do need $tool has_command $tool; done
+        need qemu-user has_command qemu-x86_64
         need libclang-rt-dev has_clang_asan
         # It gives AddressSanitizer's reports their function names.
         need llvm has_command llvm-symbolizer

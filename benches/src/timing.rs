@@ -73,6 +73,7 @@ impl Side {
 }
 
 /// Waits for a child, and gives its peak resident memory too, which `Child::wait` does not.
+/// `nix` has no `wait4`, and its `getrusage` gives the peak of all children so far.
 fn wait(child: u32) -> io::Result<(ExitStatus, f64)> {
     let mut status = 0;
     // SAFETY: `rusage` is plain integers, for which zero is valid.

@@ -57,6 +57,17 @@ ERROR_TEST(an_overflow_is_reported_on_an_older_kernel, "stack overflow") {
     overflow_with_large_frames();
 }
 
+ERROR_TEST(an_overflow_is_reported_where_guard_advice_is_ignored, "stack overflow") {
+    ignore_guard_regions();
+    overflow_with_large_frames();
+}
+
+ERROR_TEST(an_overflow_is_reported_in_locked_memory, "stack overflow") {
+    check_room_for(1);
+    lock_memory(MCL_FUTURE);
+    overflow_with_large_frames();
+}
+
 static void on_new_thread(void *(*function)(void *), void *argument) {
     pthread_t thread = 0;
     CHECK_EQ(pthread_create(&thread, NULL, function, argument), 0);
@@ -232,4 +243,30 @@ NATIVE_TEST(the_programs_own_signal_stack_is_kept) {
     stack_t current;
     CHECK_EQ(sigaltstack(NULL, &current), 0);
     CHECK(current.ss_sp == memory);
+}
+
+static size_t signal_frame_bytes, signal_frames;
+static void dig(int signal UNUSED) { faults = (int)recurse(signal_frame_bytes, signal_frames); }
+
+static void take_signal_with_frames(size_t bytes, size_t count) {
+    signal_frame_bytes = bytes;
+    signal_frames = count;
+    struct sigaction action = {.sa_handler = dig, .sa_flags = SA_ONSTACK};
+    CHECK_EQ(sigaction(SIGUSR1, &action, NULL), 0);
+    check_room_for(1);
+    raise(SIGUSR1);
+}
+
+NATIVE_TEST(the_signal_stack_holds_200_kib) {
+    take_signal_with_frames(KIB - 128, 200);
+    CHECK_EQ(faults, 200);
+}
+
+ERROR_TEST(an_overflow_of_the_signal_stack_is_reported, "overflow in a signal handler") {
+    take_signal_with_frames(KIB, 300);
+}
+
+ERROR_TEST(large_frames_do_not_step_over_the_signal_stacks_guard, "overflow in a signal handler") {
+    ignore_guard_regions();
+    take_signal_with_frames(64 * KIB - 128, 5);
 }

@@ -4,7 +4,9 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include "kernel.h"
 
@@ -119,4 +121,59 @@ BODY(copy_a_mib_for_ever) {
 ERROR_COPY_TEST(running_out_of_memory_for_copies_is_reported, "memory") {
     limit_address_space_to_mib(64);
     for (trek_cont k = SUSPEND_COPYING(copy_a_mib_for_ever, NULL);;) k = (trek_cont)RESUME(k, 0);
+}
+
+static void limit_data_to_mib(rlim_t spare) {
+    rlim_t bytes = (status_kib("VmData") + spare * KIB) * KIB;
+    CHECK_EQ(setrlimit(RLIMIT_DATA, &(struct rlimit){bytes, bytes}), 0);
+}
+
+ERROR_TEST(running_out_of_data_names_that_limit_and_not_a_looser_one, "ulimit -d") {
+    limit_address_space_to_mib(4096);
+    limit_data_to_mib(256);
+    kib_held_by(raise_once, 1000);
+}
+
+ERROR_COPY_TEST(running_out_of_data_for_copies_names_the_limit, "ulimit -d") {
+    limit_data_to_mib(64);
+    for (trek_cont k = SUSPEND_COPYING(copy_a_mib_for_ever, NULL);;) k = (trek_cont)RESUME(k, 0);
+}
+
+NATIVE_TEST(under_mlockall_a_stack_is_locked_only_as_it_is_touched) {
+    lock_memory(MCL_CURRENT | MCL_FUTURE);
+    long locked = status_kib("VmLck");
+    CHECK_LT(kib_held_by(raise_once, 33), 4 * KIB);
+    CHECK_LT(33 * 8 * KIB, status_kib("VmLck") - locked);
+}
+
+NATIVE_TEST(under_mlockall_trim_gives_pages_back) {
+    lock_memory(MCL_FUTURE);
+    trek_cont neighbours[8];
+    for (int i = 0; i < 8; i++) neighbours[i] = SUSPEND(touch_a_mib_then_raise, NULL);
+    long before = footprint_kib();
+    for (int i = 0; i < 7; i++) trek_discard(neighbours[i]);
+    trek_trim();
+    CHECK_LT(6 * KIB, before - footprint_kib());
+    trek_discard(neighbours[7]);
+}
+
+NATIVE_TEST(a_later_mlockall_does_not_commit_the_stacks_in_use) {
+    if (!has_guard_regions()) skip_case("this kernel has no MADV_GUARD_INSTALL");
+    trek_cont held[33];
+    for (int i = 0; i < 33; i++) held[i] = SUSPEND(raise_once, NULL);
+    long before = footprint_kib();
+    lock_memory(MCL_CURRENT | MCL_FUTURE);
+    CHECK_LT(footprint_kib() - before, 16 * KIB);
+    for (int i = 0; i < 33; i++) trek_discard(held[i]);
+}
+
+ERROR_TEST(running_out_of_locked_memory_names_the_limit, "ulimit -l") {
+    const uid_t nobody = 65534;
+    const rlim_t bytes = 4 * KIB * KIB;
+    if (setrlimit(RLIMIT_MEMLOCK, &(struct rlimit){bytes, bytes}) != 0)
+        skip_case("`ulimit -l` is too low");
+    // Root has no such limit.
+    if (geteuid() == 0 && setuid(nobody) != 0) skip_case("this process cannot stop being root");
+    CHECK_EQ(mlockall(MCL_FUTURE), 0);
+    kib_held_by(raise_once, 1);
 }

@@ -7,11 +7,13 @@ use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
 use crate::label::new_name;
+use crate::limits::explain;
 use crate::linux::{self, PAGE_SIZE};
 use crate::segment::{FIRST_TICKET, Header, TICKET_SHIFT};
+use crate::slots::{MOST_SLOTS, Slots};
 use crate::{Error, Segment};
 
-const PER_BLOCK: usize = 64;
+const PER_BLOCK: usize = MOST_SLOTS;
 const BLOCK_SIZE: usize = PER_BLOCK * size_of::<Header>();
 const _: () = assert!(BLOCK_SIZE.is_multiple_of(PAGE_SIZE));
 
@@ -36,8 +38,7 @@ struct Counters {
 }
 
 struct Block {
-    /// One bit a header.
-    taken: u64,
+    taken: Slots,
     counters: Box<[Counters; PER_BLOCK]>,
 }
 
@@ -55,9 +56,8 @@ impl Headers {
 
     pub fn taken(&self) -> impl Iterator<Item = &'static Segment> {
         self.by_start.iter().flat_map(|(&start, block)| {
-            let indices = (0..PER_BLOCK).filter(|index| block.taken & 1 << index != 0);
             // SAFETY: headers last.
-            indices.map(move |index| unsafe {
+            block.taken.iter_ones().map(move |index| unsafe {
                 &*ptr::with_exposed_provenance(start + index * size_of::<Header>())
             })
         })
@@ -70,7 +70,7 @@ impl Headers {
             None => self.add_block()?,
         };
         let block = self.by_start.get_mut(&start).ok_or(Error::OutOfMemory)?;
-        let index = block.taken.trailing_ones() as usize;
+        let index = block.taken.first_zero().ok_or(Error::OutOfMemory)?;
         let header: *mut Header =
             ptr::with_exposed_provenance_mut(start + index * size_of::<Header>());
         let counters = block.counters[index];
@@ -78,8 +78,8 @@ impl Headers {
             0 => new_name(header.cast()).ok_or(Error::OutOfMemory)?,
             next_label => next_label,
         };
-        block.taken |= 1 << index;
-        if block.taken == u64::MAX {
+        block.taken.set(index, true);
+        if block.taken.all() {
             self.with_room.remove(&start);
         }
         // SAFETY: the header is in our block and was not taken. Zero is valid for every field but
@@ -101,8 +101,8 @@ impl Headers {
 
     fn add_block(&mut self) -> Result<usize, Error> {
         if self.unused.is_empty() {
-            let start = linux::reserve(ARENA_SIZE)
-                .ok_or_else(|| linux::mapping_error(Error::OutOfMemory))?;
+            let start =
+                linux::reserve(ARENA_SIZE).map_err(|errno| explain(errno, Error::OutOfMemory))?;
             let arena = Box::new(Arena { start, next: ARENAS.load(Relaxed) });
             ARENAS.store(Box::into_raw(arena), Relaxed);
             self.unused = start..start + ARENA_SIZE;
@@ -111,7 +111,7 @@ impl Headers {
         self.unused.start += BLOCK_SIZE;
         let first = Counters { next_label: 0, ticket: FIRST_TICKET, life: 0 };
         let counters = Box::new([first; PER_BLOCK]);
-        self.by_start.insert(start, Block { taken: 0, counters });
+        self.by_start.insert(start, Block { taken: Slots::ZERO, counters });
         self.with_room.insert(start);
         Ok(start)
     }
@@ -132,8 +132,8 @@ impl Headers {
             ticket: segment.ticket.get(),
             life: segment.header().life.get(),
         };
-        block.taken &= !(1 << index);
-        let is_unused = block.taken == 0;
+        block.taken.set(index, false);
+        let is_unused = block.taken.not_any();
         self.with_room.insert(start);
         // The next header comes from the first block, so that one is worth keeping.
         if is_unused && self.with_room.len() > 1 {

@@ -1,60 +1,115 @@
 //! The system calls behind stacks and headers.
 
-use std::io::{self, Read};
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::ffi::{c_int, c_void};
+use std::num::NonZero;
+use std::ptr::{self, NonNull};
+use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
-use crate::Error;
+use nix::errno::Errno;
+use nix::libc;
+use nix::sys::mman::{self, MapFlags, MmapAdvise, ProtFlags};
+
+use crate::{Error, limits};
 
 pub const PAGE_SIZE: usize = 4096;
 
 /// Linux 6.13: a guard that does not split the mapping.
-const MADV_GUARD_INSTALL: libc::c_int = 102;
+const MADV_GUARD_INSTALL: c_int = 102;
+
+fn pointer(address: usize) -> NonNull<c_void> {
+    NonNull::new(ptr::with_exposed_provenance_mut(address)).unwrap_or(NonNull::dangling())
+}
+
+/// For the advice that `nix` has no name for.
+///
+/// # Safety
+/// As for [`guard`].
+unsafe fn advise(start: usize, length: usize, advice: c_int) -> nix::Result<()> {
+    // SAFETY: the caller gives up the contents.
+    Errno::result(unsafe { libc::madvise(pointer(start).as_ptr(), length, advice) }).map(drop)
+}
 
 /// Reserves zeroed memory that is committed as it is touched.
-pub fn reserve(length: usize) -> Option<usize> {
-    let protection = libc::PROT_READ | libc::PROT_WRITE;
-    let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_NORESERVE | libc::MAP_STACK;
-    // SAFETY: a new anonymous mapping overlaps nothing, and the advice is about it alone.
+pub fn reserve(length: usize) -> nix::Result<usize> {
+    let flags = MapFlags::MAP_PRIVATE | MapFlags::MAP_NORESERVE | MapFlags::MAP_STACK;
+    let size = NonZero::new(length).ok_or(Errno::EINVAL)?;
+    // SAFETY: a new anonymous mapping overlaps nothing, and the other calls are about it alone.
     unsafe {
-        let start = libc::mmap(std::ptr::null_mut(), length, protection, flags, -1, 0);
-        if start == libc::MAP_FAILED {
-            return None;
+        // Under `mlockall`, a mapping is committed whole as soon as it is accessible.
+        let mapping = mman::mmap_anonymous(None, size, ProtFlags::PROT_NONE, flags)?;
+        let start = mapping.as_ptr().expose_provenance();
+        if is_locked(start) {
+            // `nix` has no `mlock2`.
+            libc::mlock2(mapping.as_ptr(), length, libc::MLOCK_ONFAULT);
         }
         // Before Linux 6.7, MAP_STACK does not imply this, and a first touch could commit 2 MiB.
-        libc::madvise(start, length, libc::MADV_NOHUGEPAGE);
-        Some(start as usize)
+        let _ = mman::madvise(mapping, length, MmapAdvise::MADV_NOHUGEPAGE);
+        mman::mprotect(mapping, length, ProtFlags::PROT_READ | ProtFlags::PROT_WRITE)
+            .inspect_err(|_| _ = unmap(start, length))?;
+        Ok(start)
     }
 }
 
+/// The kernel refuses to drop a locked page.
+///
+/// # Safety
+/// As for [`guard`], of the page at `start`.
+unsafe fn is_locked(start: usize) -> bool {
+    // SAFETY: the caller gives up the contents.
+    unsafe { mman::madvise(pointer(start), PAGE_SIZE, MmapAdvise::MADV_DONTNEED).is_err() }
+}
+
+/// Makes every access to the range fault.
+///
 /// # Safety
 /// The range is from [`reserve`], and nothing is kept in it.
 pub unsafe fn guard(start: usize, length: usize) -> Result<(), Error> {
-    static HAS_GUARD_INSTALL: AtomicBool = AtomicBool::new(true);
-    let start = start as *mut libc::c_void;
-    if HAS_GUARD_INSTALL.load(Relaxed) {
-        // SAFETY: the caller gives up the range.
-        if unsafe { libc::madvise(start, length, MADV_GUARD_INSTALL) } == 0 {
+    // SAFETY: the caller gives up the range.
+    unsafe {
+        if guard_by_advice(start, length) {
             return Ok(());
         }
-        if io::Error::last_os_error().raw_os_error() == Some(libc::ENOMEM) {
-            return Err(Error::OutOfMemory);
-        }
-        HAS_GUARD_INSTALL.store(false, Relaxed);
+        mman::mprotect(pointer(start), length, ProtFlags::PROT_NONE)
     }
+    .map_err(|errno| limits::explain(errno, Error::OutOfMemory))
+}
+
+/// Returns whether it made a guard. It cannot in locked memory.
+///
+/// # Safety
+/// As for [`guard`].
+unsafe fn guard_by_advice(start: usize, length: usize) -> bool {
+    const UNTRIED: u8 = 0;
+    const WORKS: u8 = 1;
+    const ABSENT: u8 = 2;
+    static ADVICE: AtomicU8 = AtomicU8::new(UNTRIED);
+
+    let known = ADVICE.load(Relaxed);
     // SAFETY: the caller gives up the range.
-    match unsafe { libc::mprotect(start, length, libc::PROT_NONE) } {
-        0 => Ok(()),
-        _ => Err(mapping_error(Error::OutOfMemory)),
+    unsafe {
+        let is_accepted = known != ABSENT && advise(start, length, MADV_GUARD_INSTALL).is_ok();
+        if known != UNTRIED || (!is_accepted && is_locked(start)) {
+            return is_accepted;
+        }
+        // QEMU accepts advice that it ignores. A real guard cannot be faulted in.
+        let works =
+            is_accepted && advise(start, PAGE_SIZE, libc::MADV_POPULATE_READ) == Err(Errno::EFAULT);
+        ADVICE.store(if works { WORKS } else { ABSENT }, Relaxed);
+        works
     }
 }
 
-/// Gives the pages back; they read as zero afterwards. Guards stay.
+/// Gives the pages back. Guards stay, and before Linux 5.18 so do locked pages.
 ///
 /// # Safety
 /// As for [`guard`].
 pub unsafe fn decommit(start: usize, length: usize) {
     // SAFETY: the caller gives up the contents.
-    unsafe { libc::madvise(start as *mut libc::c_void, length, libc::MADV_DONTNEED) };
+    unsafe {
+        if mman::madvise(pointer(start), length, MmapAdvise::MADV_DONTNEED).is_err() {
+            let _ = advise(start, length, libc::MADV_DONTNEED_LOCKED);
+        }
+    }
 }
 
 /// Fails when it would split a mapping, and the process may have no more of them.
@@ -63,48 +118,20 @@ pub unsafe fn decommit(start: usize, length: usize) {
 /// As for [`guard`].
 pub unsafe fn unmap(start: usize, length: usize) -> bool {
     // SAFETY: the caller gives up the range.
-    unsafe { libc::munmap(start as *mut libc::c_void, length) == 0 }
-}
-
-/// The kernel says ENOMEM for too many mappings too, so count them to name the cause.
-pub fn mapping_error(otherwise: Error) -> Error {
-    const SLACK: usize = 8;
-    match (count_mappings(), max_map_count()) {
-        (Some(count), Some(limit)) if count + SLACK >= limit => Error::OutOfMappings,
-        _ => otherwise,
-    }
-}
-
-fn count_mappings() -> Option<usize> {
-    let mut maps = std::fs::File::open("/proc/self/maps").ok()?;
-    let mut buffer = [0; 1024];
-    let mut lines = 0;
-    loop {
-        match maps.read(&mut buffer).ok()? {
-            0 => return Some(lines),
-            length => lines += buffer[..length].iter().filter(|&&byte| byte == b'\n').count(),
-        }
-    }
-}
-
-fn max_map_count() -> Option<usize> {
-    let mut text = [0; 32];
-    let length = std::fs::File::open("/proc/sys/vm/max_map_count").ok()?.read(&mut text).ok()?;
-    std::str::from_utf8(&text[..length]).ok()?.trim().parse().ok()
+    unsafe { mman::munmap(pointer(start), length).is_ok() }
 }
 
 /// Puts `errno` back when dropped, so that taking a stack does not disturb it.
-pub struct KeepErrno(libc::c_int);
+pub struct KeepErrno(c_int);
 
 impl KeepErrno {
-    pub fn new() -> Self {
-        KeepErrno(io::Error::last_os_error().raw_os_error().unwrap_or(0))
+    pub fn now() -> Self {
+        KeepErrno(Errno::last_raw())
     }
 }
 
 impl Drop for KeepErrno {
     fn drop(&mut self) {
-        // SAFETY: libc gives every thread an `errno`.
-        unsafe { *libc::__errno_location() = self.0 };
+        Errno::set_raw(self.0);
     }
 }

@@ -1,11 +1,14 @@
 //! What all threads share, behind the one lock. A thread comes here only when its cache is empty
 //! or full.
 
-use std::cell::UnsafeCell;
 use std::ops::{Deref, DerefMut};
-use std::ptr;
-use std::sync::{Mutex, MutexGuard, Once, PoisonError};
+use std::sync::Once;
+use std::{mem, ptr};
 
+use nix::libc;
+use nix::sys::pthread::{Pthread, pthread_self};
+
+use crate::fork_lock::{Mutex, MutexGuard};
 use crate::headers::Headers;
 use crate::linux::KeepErrno;
 use crate::stack::Stacks;
@@ -18,7 +21,7 @@ pub struct Pool {
     stacks: Stacks,
     pub headers: Headers,
     warm: Vec<&'static Segment>,
-    caches: Vec<(libc::pthread_t, *const Cache)>,
+    caches: Vec<(Pthread, *const Cache)>,
     /// Cached by threads that a `fork` left behind.
     orphaned: usize,
 }
@@ -35,13 +38,13 @@ static POOL: Mutex<Pool> = Mutex::new(Pool {
 });
 
 pub struct Locked {
-    pool: MutexGuard<'static, Pool>,
+    pool: MutexGuard<Pool>,
     _errno: KeepErrno,
 }
 
 pub fn lock() -> Locked {
-    let _errno = KeepErrno::new();
-    Locked { pool: POOL.lock().unwrap_or_else(PoisonError::into_inner), _errno }
+    let _errno = KeepErrno::now();
+    Locked { pool: POOL.lock(), _errno }
 }
 
 impl Deref for Locked {
@@ -113,7 +116,7 @@ impl Pool {
     }
 
     pub fn enrol(&mut self, cache: *const Cache) {
-        self.caches.push((this_thread(), cache));
+        self.caches.push((pthread_self(), cache));
     }
 
     pub fn withdraw(&mut self, cache: *const Cache) {
@@ -121,34 +124,20 @@ impl Pool {
     }
 }
 
-fn this_thread() -> libc::pthread_t {
-    // SAFETY: it has no precondition.
-    unsafe { libc::pthread_self() }
-}
-
 /// Holds the lock across `fork`, so that the child finds the pool whole.
-struct HeldForFork(UnsafeCell<Option<Locked>>);
-
-// SAFETY: only the thread that holds the pool's lock touches it.
-unsafe impl Sync for HeldForFork {}
-
-static HELD_FOR_FORK: HeldForFork = HeldForFork(UnsafeCell::new(None));
-
 pub fn prepare_for_forks() {
-    unsafe extern "C" fn before() {
-        let locked = lock();
-        // SAFETY: we hold the lock.
-        unsafe { *HELD_FOR_FORK.0.get() = Some(locked) };
+    extern "C" fn before() {
+        mem::forget(POOL.lock());
     }
     unsafe extern "C" fn in_parent() {
         // SAFETY: `before` took the lock.
-        drop(unsafe { (*HELD_FOR_FORK.0.get()).take() });
+        unsafe { POOL.force_unlock() };
     }
     unsafe extern "C" fn in_child() {
         // SAFETY: `before` took the lock.
-        let Some(mut locked) = (unsafe { (*HELD_FOR_FORK.0.get()).take() }) else { return };
-        let Pool { caches, orphaned, .. } = &mut *locked;
-        for (_, cache) in caches.extract_if(.., |&mut (thread, _)| thread != this_thread()) {
+        let mut pool = unsafe { POOL.make_guard_unchecked() };
+        let Pool { caches, orphaned, .. } = &mut *pool;
+        for (_, cache) in caches.extract_if(.., |&mut (thread, _)| thread != pthread_self()) {
             // SAFETY: the child has a copy of the lost thread's memory, and has not yet reused it.
             *orphaned += unsafe { (*cache).len() };
         }

@@ -10,7 +10,8 @@ use crate::stack::Stack;
 use crate::tools;
 use crate::zone::Zone;
 
-/// Reasons for which a segment cannot take the inline paths.
+/// Reasons for which a segment cannot take the inline paths. They are plain masks, not a `bitvec`,
+/// because C and the switches test several at once.
 pub mod hook {
     /// It is a thread's own stack.
     pub const ROOT: u16 = 1;

@@ -9,7 +9,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
-use crate::linux::{self, PAGE_SIZE};
+use crate::limits::explain;
+use crate::linux::{self, KeepErrno, PAGE_SIZE};
+use crate::slots::{MOST_SLOTS, Slots};
 use crate::{Error, tools};
 
 /// The bytes below a stack that fault. A frame of 64 KiB cannot step over them.
@@ -18,7 +20,6 @@ pub const GUARD_SIZE: usize = 72 << 10;
 /// A stack has this much room beyond its size, so that its top can have any low 16 bits.
 const HEADROOM: usize = 1 << 16;
 
-const MOST_PER_CHUNK: usize = u64::BITS as usize;
 const MOST_CHUNK_BYTES: usize = 4 << 30;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -53,11 +54,30 @@ fn stride(size: usize) -> usize {
     GUARD_SIZE + size + HEADROOM + PAGE_SIZE
 }
 
+/// Maps a stack that no segment has, with a guard below it, and returns its lowest address.
+pub fn map_lone_stack(size: usize) -> Result<usize, Error> {
+    let _errno = KeepErrno::now();
+    let guard =
+        linux::reserve(GUARD_SIZE + size).map_err(|errno| explain(errno, Error::OutOfMemory))?;
+    // SAFETY: the mapping is new.
+    unsafe {
+        linux::guard(guard, GUARD_SIZE)
+            .inspect_err(|_| unmap_lone_stack(guard + GUARD_SIZE, size))?
+    };
+    Ok(guard + GUARD_SIZE)
+}
+
+/// # Safety
+/// The stack is from [`map_lone_stack`], and is not used again.
+pub unsafe fn unmap_lone_stack(limit: usize, size: usize) {
+    // SAFETY: as the caller promises.
+    unsafe { linux::unmap(limit - GUARD_SIZE, GUARD_SIZE + size) };
+}
+
 struct Chunk {
     stacks: usize,
-    /// One bit a stack.
-    taken: u64,
-    guarded: u64,
+    taken: Slots,
+    guarded: Slots,
 }
 
 pub struct Stacks {
@@ -82,15 +102,15 @@ impl Stacks {
             None => self.add_chunk(size)?,
         };
         let chunk = self.by_start.get_mut(&start).ok_or(Error::OutOfMemory)?;
-        let index = chunk.taken.trailing_ones() as usize;
+        let index = chunk.taken.first_zero().ok_or(Error::OutOfMemory)?;
         let guard = start + index * stride(size);
-        if chunk.guarded & 1 << index == 0 {
+        if !chunk.guarded[index] {
             // SAFETY: the range is in our chunk, and belongs to no stack.
             unsafe { linux::guard(guard, GUARD_SIZE)? };
-            chunk.guarded |= 1 << index;
+            chunk.guarded.set(index, true);
         }
-        chunk.taken |= 1 << index;
-        if chunk.taken.count_ones() as usize == chunk.stacks {
+        chunk.taken.set(index, true);
+        if chunk.taken.count_ones() == chunk.stacks {
             self.with_room.remove(&(size, start));
         }
         self.taken += 1;
@@ -102,12 +122,12 @@ impl Stacks {
     /// Chunks grow with use, so that a small program fits a small `ulimit -v`.
     fn add_chunk(&mut self, size: usize) -> Result<usize, Error> {
         let stride = stride(size);
-        let wanted = self.taken.min(MOST_CHUNK_BYTES / stride).clamp(1, MOST_PER_CHUNK);
-        let (stacks, start) = [wanted, 1]
-            .into_iter()
-            .find_map(|stacks| Some((stacks, linux::reserve(stacks * stride)?)))
-            .ok_or_else(|| linux::mapping_error(Error::OutOfAddressSpace(size)))?;
-        self.by_start.insert(start, Chunk { stacks, taken: 0, guarded: 0 });
+        let wanted = self.taken.min(MOST_CHUNK_BYTES / stride).clamp(1, MOST_SLOTS);
+        let reserve = |stacks| linux::reserve(stacks * stride).map(|start| (stacks, start));
+        let (stacks, start) = reserve(wanted)
+            .or_else(|_| reserve(1))
+            .map_err(|errno| explain(errno, Error::OutOfAddressSpace(size)))?;
+        self.by_start.insert(start, Chunk { stacks, taken: Slots::ZERO, guarded: Slots::ZERO });
         self.with_room.insert((size, start));
         Ok(start)
     }
@@ -122,10 +142,10 @@ impl Stacks {
         };
         tools::remove_stack(stack);
         let stride = stride(stack.size);
-        chunk.taken &= !(1 << ((stack.limit - start) / stride));
+        chunk.taken.set((stack.limit - start) / stride, false);
         self.taken -= 1;
         // SAFETY: no stack of the chunk is taken.
-        if chunk.taken == 0 && unsafe { linux::unmap(start, chunk.stacks * stride) } {
+        if chunk.taken.not_any() && unsafe { linux::unmap(start, chunk.stacks * stride) } {
             self.by_start.remove(&start);
             self.with_room.remove(&(stack.size, start));
         } else {

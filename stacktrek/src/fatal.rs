@@ -2,7 +2,10 @@
 
 use std::fmt::Display;
 use std::io::Write;
+use std::os::fd::BorrowedFd;
 use std::sync::OnceLock;
+
+use nix::{libc, unistd};
 
 /// Lets a language's runtime flush its output first.
 static BEFORE_FATAL: OnceLock<extern "C" fn()> = OnceLock::new();
@@ -20,8 +23,9 @@ pub fn report(cause: impl Display) {
     let mut rest = &mut line[..];
     let _ = writeln!(rest, "stacktrek: {cause}");
     let unused = rest.len();
-    // SAFETY: the buffer is that long.
-    unsafe { libc::write(libc::STDERR_FILENO, line.as_ptr().cast(), line.len() - unused) };
+    // SAFETY: the descriptor is only written to, which fails if the program has closed it.
+    let stderr = unsafe { BorrowedFd::borrow_raw(libc::STDERR_FILENO) };
+    let _ = unistd::write(stderr, &line[..line.len() - unused]);
 }
 
 #[cold]

@@ -33,6 +33,7 @@ mod par;
 mod reference;
 mod segment;
 mod settings;
+mod signal_stack;
 mod thread;
 mod transfer;
 mod walker;

@@ -2,63 +2,26 @@
 
 use std::ffi::{c_int, c_void};
 use std::sync::OnceLock;
-use std::{fmt, mem, ptr};
+use std::{fmt, mem};
 
+use nix::libc;
+use nix::sys::signal::{self, SaFlags, SigAction, SigHandler, SigSet, Signal::SIGSEGV};
 use smmu::GUARD_SIZE;
 
-use crate::fatal::{fatal, report};
+use crate::fatal::report;
+use crate::signal_stack::{self, SIGNAL_STACK_SIZE};
 use crate::thread::Thread;
 
-/// The program's own SIGSEGV handler runs here too.
-const SIGNAL_STACK_SIZE: usize = 128 << 10;
+/// The signal handler reads it, so it is behind no mutex.
+static PREVIOUS: OnceLock<Option<SigAction>> = OnceLock::new();
 
-static PREVIOUS: OnceLock<libc::sigaction> = OnceLock::new();
-
-/// The handler needs a stack of its own, as the one that overflowed has no room for it.
-pub fn watch(thread: &Thread) {
-    // SAFETY: the calls get valid structures, for which zeroes are valid, and a new mapping.
-    unsafe {
-        PREVIOUS.get_or_init(|| {
-            let (mut action, mut previous): (libc::sigaction, libc::sigaction) = mem::zeroed();
-            action.sa_sigaction = on_fault as *const () as usize;
-            action.sa_flags = libc::SA_SIGINFO | libc::SA_ONSTACK;
-            libc::sigaction(libc::SIGSEGV, &action, &mut previous);
-            previous
-        });
-        if signal_stack().ss_flags & libc::SS_DISABLE == 0 {
-            return;
-        }
-        let protection = libc::PROT_READ | libc::PROT_WRITE;
-        let flags = libc::MAP_PRIVATE | libc::MAP_ANONYMOUS | libc::MAP_STACK;
-        let start = libc::mmap(ptr::null_mut(), SIGNAL_STACK_SIZE, protection, flags, -1, 0);
-        if start == libc::MAP_FAILED {
-            fatal(smmu::Error::OutOfAddressSpace(SIGNAL_STACK_SIZE));
-        }
-        let stack = libc::stack_t { ss_sp: start, ss_flags: 0, ss_size: SIGNAL_STACK_SIZE };
-        libc::sigaltstack(&stack, ptr::null_mut());
-        thread.signal_stack.set(start as usize);
-    }
-}
-
-pub fn unwatch(thread: &Thread) {
-    let start = thread.signal_stack.take() as *mut c_void;
-    if start.is_null() {
-        return;
-    }
-    let none = libc::stack_t { ss_sp: ptr::null_mut(), ss_flags: libc::SS_DISABLE, ss_size: 0 };
-    // SAFETY: the mapping is ours, and the kernel has stopped using it when it goes.
-    unsafe {
-        if signal_stack().ss_sp != start || libc::sigaltstack(&none, ptr::null_mut()) == 0 {
-            libc::munmap(start, SIGNAL_STACK_SIZE);
-        }
-    }
-}
-
-fn signal_stack() -> libc::stack_t {
-    let mut stack = libc::stack_t { ss_sp: ptr::null_mut(), ss_flags: 0, ss_size: 0 };
-    // SAFETY: it only writes `stack`.
-    unsafe { libc::sigaltstack(ptr::null(), &mut stack) };
-    stack
+pub fn watch() {
+    PREVIOUS.get_or_init(|| {
+        let handler = SigHandler::SigAction(on_fault);
+        let action = SigAction::new(handler, SaFlags::SA_ONSTACK, SigSet::empty());
+        // SAFETY: `on_fault` takes no lock and allocates nothing.
+        unsafe { signal::sigaction(SIGSEGV, &action) }.ok()
+    });
 }
 
 struct Size(usize);
@@ -72,59 +35,73 @@ impl fmt::Display for Size {
     }
 }
 
-/// The size of the stack that overflowed. When the kernel cannot push another signal's frame, it
-/// gives no address, and the stack pointer tells.
-fn overflowed(info: &libc::siginfo_t, sp: usize) -> Option<usize> {
+/// Reports the fault if it is an overflow, and returns whether it was. When the kernel cannot push
+/// another signal's frame, it gives no address, and the stack pointer tells.
+fn report_overflow(info: &libc::siginfo_t, sp: usize) -> bool {
     const SIGNAL_FRAME: usize = 12 << 10;
-    let segment = Thread::get().current.get().filter(|segment| segment.size.get() != 0)?;
-    let address = match info.si_code {
-        libc::SI_KERNEL => sp.wrapping_sub(SIGNAL_FRAME.min(segment.size.get() / 4)),
-        ..=0 => return None,
+    if info.si_code <= 0 {
+        return false;
+    }
+    let address_on = |stack_size: usize| match info.si_code {
+        libc::SI_KERNEL => sp.wrapping_sub(SIGNAL_FRAME.min(stack_size / 4)),
         // SAFETY: a fault that the kernel reports has an address.
         _ => unsafe { info.si_addr() as usize },
     };
-    let limit = segment.limit.get();
-    (limit - GUARD_SIZE..limit).contains(&address).then_some(segment.size.get())
+    let thread = Thread::get();
+    if signal_stack::guard_contains(thread, address_on(SIGNAL_STACK_SIZE)) {
+        report(format_args!(
+            "stack overflow in a signal handler ({}); give its thread a larger stack with sigaltstack",
+            Size(SIGNAL_STACK_SIZE)
+        ));
+        return true;
+    }
+    let Some(segment) = thread.current.get() else { return false };
+    let (size, limit) = (segment.size.get(), segment.limit.get());
+    let is_overflow = size != 0 && (limit - GUARD_SIZE..limit).contains(&address_on(size));
+    if is_overflow {
+        report(format_args!(
+            "stack overflow in a handler body ({}); raise it with STACKTREK_STACK_SIZE",
+            Size(size)
+        ));
+    }
+    is_overflow
 }
 
-unsafe extern "C" fn on_fault(signal: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
-    // SAFETY: the kernel passes both, and the previous handler has the signature that its flags say.
-    unsafe {
-        if let Some(size) = overflowed(&*info, crate::arch::interrupted_sp(&*context.cast())) {
-            report(format_args!(
-                "stack overflow in a handler body ({}); raise it with STACKTREK_STACK_SIZE",
-                Size(size)
-            ));
-            return die(signal);
-        }
-        let Some(previous) = PREVIOUS.get() else { return die(signal) };
-        match previous.sa_sigaction {
-            libc::SIG_IGN if (*info).si_code <= 0 => {}
-            libc::SIG_DFL | libc::SIG_IGN => die(signal),
-            handler => {
-                if previous.sa_flags & libc::SA_RESETHAND != 0 {
-                    libc::signal(signal, libc::SIG_DFL);
-                }
-                libc::pthread_sigmask(libc::SIG_BLOCK, &previous.sa_mask, ptr::null_mut());
-                if previous.sa_flags & libc::SA_NODEFER != 0 {
-                    let mut only_this = mem::zeroed();
-                    libc::sigaddset(&mut only_this, signal);
-                    libc::pthread_sigmask(libc::SIG_UNBLOCK, &only_this, ptr::null_mut());
-                }
-                // A handler without SA_SIGINFO ignores the last two, as the kernel passes them too.
-                let handler: unsafe extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void) =
-                    mem::transmute(handler);
-                handler(signal, info, context);
-            }
-        }
+type Handler = extern "C" fn(c_int, *mut libc::siginfo_t, *mut c_void);
+
+extern "C" fn on_fault(number: c_int, info: *mut libc::siginfo_t, context: *mut c_void) {
+    // SAFETY: the kernel passes both.
+    let (fault, sp) = unsafe { (&*info, crate::arch::interrupted_sp(&*context.cast())) };
+    if report_overflow(fault, sp) {
+        return die();
     }
+    let Some(Some(previous)) = PREVIOUS.get() else { return die() };
+    let handler = match previous.handler() {
+        SigHandler::SigIgn if fault.si_code <= 0 => return,
+        SigHandler::SigDfl | SigHandler::SigIgn => return die(),
+        SigHandler::SigAction(handler) => handler,
+        // SAFETY: it ignores the last two arguments, which the kernel would pass too.
+        SigHandler::Handler(handler) => unsafe {
+            mem::transmute::<extern "C" fn(c_int), Handler>(handler)
+        },
+    };
+    if previous.flags().contains(SaFlags::SA_RESETHAND) {
+        restore_default();
+    }
+    let _ = previous.mask().thread_block();
+    if previous.flags().contains(SaFlags::SA_NODEFER) {
+        let _ = SigSet::from(SIGSEGV).thread_unblock();
+    }
+    handler(number, info, context);
+}
+
+fn restore_default() {
+    // SAFETY: the default action runs no code of the process's.
+    let _ = unsafe { signal::signal(SIGSEGV, SigHandler::SigDfl) };
 }
 
 /// The signal is blocked until the handler returns, so a core dump shows the faulting instruction.
-fn die(signal: c_int) {
-    // SAFETY: both are safe in a signal handler.
-    unsafe {
-        libc::signal(signal, libc::SIG_DFL);
-        libc::raise(signal);
-    }
+fn die() {
+    restore_default();
+    let _ = signal::raise(SIGSEGV);
 }

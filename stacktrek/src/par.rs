@@ -6,6 +6,7 @@ use std::sync::atomic::AtomicPtr;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use std::sync::{Once, OnceLock};
 
+use nix::libc;
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 use smmu::{Segment, hook};
 

@@ -4,11 +4,12 @@ use std::cell::Cell;
 use std::ffi::c_void;
 use std::sync::OnceLock;
 
+use nix::libc;
 use smmu::{Cache, Link, Segment, hook};
 
 use crate::fatal::{OrFatal, fatal};
 use crate::settings::{LEAST_STACK_SIZE, MOST_STACK_SIZE, settings};
-use crate::{arch, overflow};
+use crate::{arch, overflow, signal_stack};
 
 /// The abort or discard that a clean-up has interrupted, and must start again.
 #[repr(C)]
@@ -61,7 +62,8 @@ impl Thread {
         self.root.set(Some(root));
         self.current.set(Some(root));
         self.has_wide_vectors.set(arch::has_wide_vectors());
-        overflow::watch(self);
+        signal_stack::install(self);
+        overflow::watch();
         // SAFETY: the key is ours. Any value but null makes its destructor run.
         if unsafe { libc::pthread_setspecific(exit_key(), std::ptr::from_ref(self).cast()) } != 0 {
             fatal(smmu::Error::OutOfMemory);
@@ -78,7 +80,7 @@ fn exit_key() -> libc::pthread_key_t {
         let Some(root) = thread.root.get() else { return };
         thread.root.set(None);
         thread.current.set(None);
-        overflow::unwatch(thread);
+        signal_stack::remove(thread);
         // SAFETY: the root is from `start`, and the thread has forgotten it.
         unsafe { thread.cache.stop(root) };
     }

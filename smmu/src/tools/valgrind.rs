@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 use std::ops::Range;
-use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use parking_lot::Mutex;
 
 const RUNNING_ON_VALGRIND: usize = 0x1001;
 const STACK_REGISTER: usize = 0x1501;
@@ -37,21 +38,21 @@ pub fn is_running() -> bool {
     request(RUNNING_ON_VALGRIND, 0, 0) != 0
 }
 
-/// Valgrind's number for each stack, by its lowest address.
-fn stack_ids() -> MutexGuard<'static, BTreeMap<usize, usize>> {
-    static IDS: Mutex<BTreeMap<usize, usize>> = Mutex::new(BTreeMap::new());
-    IDS.lock().unwrap_or_else(PoisonError::into_inner)
-}
+/// Valgrind's number for each stack, by its lowest address. It is only taken under the pool's lock,
+/// so no thread holds it or waits for it at a `fork`.
+static STACK_IDS: Mutex<BTreeMap<usize, usize>> = Mutex::new(BTreeMap::new());
 
 pub fn register_stack(bounds: Range<usize>) {
     if is_running() {
-        stack_ids().insert(bounds.start, request(STACK_REGISTER, bounds.start, bounds.end - 1));
+        STACK_IDS
+            .lock()
+            .insert(bounds.start, request(STACK_REGISTER, bounds.start, bounds.end - 1));
     }
 }
 
 pub fn deregister_stack(start: usize) {
     if is_running()
-        && let Some(id) = stack_ids().remove(&start)
+        && let Some(id) = STACK_IDS.lock().remove(&start)
     {
         request(STACK_DEREGISTER, id, 0);
     }

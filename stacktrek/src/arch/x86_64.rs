@@ -29,6 +29,7 @@
 use std::arch::{asm, global_asm};
 use std::mem::offset_of;
 
+use nix::libc;
 use smmu::{Cache, Entry, Segment, hook};
 
 use crate::continuation::{TARGET_BARE_COPY, TARGET_IN_PLACE, TARGET_LOADED};
