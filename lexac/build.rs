@@ -88,7 +88,7 @@ fn compile_runtime(headers: &Path) -> Result<Vec<PathBuf>> {
         .try_compile_intermediates()
         .map_err(|error| {
             format!(
-                "cannot build the Lexa runtime, which needs Boehm's headers (libgc-dev): {error}"
+                "cannot build the Lexa runtime, which needs Boehm 8.0 or later (libgc-dev): {error}"
             )
             .into()
         })

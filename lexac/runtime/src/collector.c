@@ -5,8 +5,6 @@
  */
 #include "runtime.h"
 
-#define GC_THREADS
-#define GC_NO_THREAD_REDIRECTS
 #include <gc/gc.h>
 #include <gc/gc_mark.h>
 #include <stdlib.h>
@@ -135,17 +133,7 @@ void lexa_start_collector(bool scans_statics) {
     is_stressed = stress && strcmp(stress, "1") == 0;
     cycle = is_stressed ? 0 : LEAST_CYCLE;
 
-    GC_set_markers_count(1);
-    GC_set_no_dls(!scans_statics);
-    GC_set_dont_precollect(1);
-    GC_set_all_interior_pointers(1);
-    GC_set_warn_proc(GC_ignore_warn_proc);
-    GC_INIT();
-    if (!scans_statics) GC_clear_roots();
-    GC_disable();
-    /* Or a collection on another thread would stop this one by a signal. Boehm lets the main thread
-     * do this; the ban on allocating afterwards is there because it would find no roots. */
-    GC_unregister_my_thread();
+    lexa_start_boehm(scans_statics);
     GC_set_push_other_roots(push_running_chains);
     GC_set_on_collection_event(on_event);
     /* Boehm's own kind keeps a block's last word as padding, which would double a list node. */
@@ -168,9 +156,7 @@ static void collect_stopped(void) {
     }
     threads = larger(busy, 1);
     frames_scanned = 0;
-    GC_enable();
-    GC_gcollect();
-    GC_disable();
+    lexa_run_boehm();
     lexa_start_world();
     while (dropped) {
         trek_segment *outermost = dropped;

@@ -63,9 +63,9 @@ void lexa_grow(lexa_vector *vector) {
 }
 
 LEXA_PRIMITIVE2(arrayMakeInit, length, item) {
+    lexa_vector *array = (lexa_vector *)lexa_queueMake(where);
     lexa_word *items = lexa_allocate(as_length(length, where));
     for (lexa_word index = 0; item && index < length; index++) items[index] = item;
-    lexa_vector *array = (lexa_vector *)lexa_queueMake(where);
     *array = (lexa_vector){length, (lexa_word)items, length, 0};
     return (lexa_word)array;
 }

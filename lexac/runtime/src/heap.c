@@ -29,6 +29,7 @@ static void *with_heap(void *(*allocate)(size_t, int), size_t size, int kind, si
     lexa_count_allocation(cost);
     void *memory = allocate(size, kind);
     if (!memory) {
+        lexa_note_failed_allocation();
         lexa_collect();
         memory = allocate(size, kind);
     }

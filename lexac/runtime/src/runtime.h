@@ -42,6 +42,12 @@ void lexa_unlock_heap(const lexa_fork *fork);
 bool lexa_stop_world(bool must);
 void lexa_start_world(void);
 
+/* boehm.c. All but the first need the heap's lock. */
+void lexa_start_boehm(bool scans_statics);
+void lexa_note_failed_allocation(void);
+/* Collects once. The world is stopped. */
+void lexa_run_boehm(void);
+
 /* collector.c. All but the first need the heap's lock. */
 void lexa_start_collector(bool scans_statics);
 void lexa_count_allocation(size_t bytes);

@@ -1,5 +1,6 @@
 //! From a resolved program to C. Each pass has a file; `docs/compiler.md` describes them.
 
+mod address_arithmetic;
 mod call_graph;
 mod captures;
 mod counted_loops;
@@ -153,6 +154,7 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
         flow: &flow,
         placement: &placement,
         tail_calls: &tail_calls,
+        address_arithmetic: &address_arithmetic::find(&flat, &flow),
         sole_holders: &sole_holders::find(&flat, &placement),
     };
     let names = emit::Names::new(&facts);

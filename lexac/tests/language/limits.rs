@@ -9,7 +9,7 @@ use crate::support::*;
 
 /// Requires a line that ends in `value` for each that the program's text shows or prints.
 #[track_caller]
-fn assert_every_line_is(value: &str, program: &str, outcome: &Outcome) {
+pub fn assert_every_line_is(value: &str, program: &str, outcome: &Outcome) {
     let lines = read(&test_program(program)).matches("show(\"").count().max(1);
     let right = outcome.stdout.lines().filter(|line| line.rsplit(' ').next() == Some(value));
     assert!(right.count() == lines && outcome.status == Some(0), "{outcome:#?}");

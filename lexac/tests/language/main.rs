@@ -1,6 +1,7 @@
 //! Tests of what Lexa programs do, under `lexac eval` and compiled.
 
 mod cases;
+mod collector;
 mod docs;
 mod errors;
 mod exceptional;

@@ -33,6 +33,12 @@ TREK_INLINE lexa_word lexa_opaque(lexa_word word) {
     return word;
 }
 
+/* The same, here and now: nothing that is computed from the result moves to an earlier place. */
+TREK_INLINE lexa_word lexa_pinned(lexa_word word) {
+    __asm__ __volatile__("" : "+r"(word));
+    return word;
+}
+
 /* Blocks of up to LEXA_SIZE_CLASSES pairs of words come from free lists. */
 enum { LEXA_SIZE_CLASSES = 16, LEXA_MEASURED_STRINGS = 8 };
 
@@ -87,9 +93,15 @@ TREK_INLINE bool lexa_is_address(lexa_word value) {
 /* Under --checked: whether `words` words at `value` can be read. */
 bool lexa_is_readable(lexa_word value, size_t words);
 
+/* With a hidden index, the C compiler can derive no address but that of the word itself, which the
+ * collector takes for a reference to the block. */
+TREK_INLINE lexa_word *lexa_word_at(lexa_word block, lexa_word index) {
+    return LEXA_WORDS(block) + (__builtin_constant_p(index) ? index : lexa_opaque(index));
+}
+
 TREK_INLINE lexa_word *lexa_at(lexa_word block, lexa_word index, lexa_where where) {
     if (LEXA_CHECKED && !lexa_is_address(block)) lexa_fail(where, "this value is not a block");
-    return LEXA_WORDS(block) + index;
+    return lexa_word_at(block, index);
 }
 
 /* A constructed value is {tag, field...}. */

@@ -135,7 +135,8 @@ TREK_INLINE LEXA_PRIMITIVE1(treeRight, tree) {
     return lexa_node(tree, "right child of an empty tree", where)[2];
 }
 
-/* An array, or a queue: a ring whose capacity is a power of two. */
+/* An array, or a queue: a ring whose capacity is a power of two. Whatever collects may write to it,
+ * as far as the C compiler knows, so no address that is derived from `items` outlasts a collection. */
 typedef struct {
     lexa_word length, items, capacity, first;
 } lexa_vector;

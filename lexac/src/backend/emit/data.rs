@@ -44,6 +44,10 @@ impl Emitter<'_> {
             return test;
         }
         match &step.op {
+            Op::Binary(op, ..) if context.address_arithmetic.contains(&step.target) => {
+                let pinned = |value: &str| format!("lexa_pinned({value})");
+                pinned(&binary(*op, &pinned(&operands[0]), &pinned(&operands[1]), place))
+            }
             Op::Binary(op, ..) => binary(*op, &operands[0], &operands[1], place),
             Op::Primitive(primitive, _) => {
                 format!(

@@ -59,6 +59,10 @@ pub fn define(context: &Context, out: &mut Writer) {
         let (name, args) = (&call.name, args.join(", "));
         out.gap();
         out.open(format_args!("static lexa_word lexa_c_call{index}({params})"));
+        // A header's inline function may index a block in any way.
+        for arg in (0..call.arity).filter(|_| !headers.is_empty()) {
+            put!(out, "lexa_argument{arg} = lexa_pinned(lexa_argument{arg});");
+        }
         if OPERATORS.contains(&&**name) {
             put!(out, "#define {} 1", undeclared_macro(index));
         }

@@ -37,6 +37,7 @@ pub struct Facts<'f> {
     pub flow: &'f Flow,
     pub placement: &'f Placement,
     pub tail_calls: &'f TailCalls,
+    pub address_arithmetic: &'f HashSet<ir::LocalId>,
     pub sole_holders: &'f HashSet<ir::LocalId>,
 }
 
