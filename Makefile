@@ -39,10 +39,12 @@ lexac:
 libraries: $(OUT)/libstacktrek.a
 
 # Cargo leaves the file alone when nothing has changed. Profilers walk through the frame pointers.
+# With c_library, the archive is incomplete until link-libraries.sh has added stacktrek/link.
 $(RAW_ARCHIVE): always
-	$(CARGO) rustc -p stacktrek --profile library --crate-type staticlib -- -Cforce-frame-pointers
+	$(CARGO) rustc -p stacktrek --profile library --crate-type staticlib -- \
+		-Cforce-frame-pointers --cfg c_library
 
-$(OUT)/libstacktrek.a: $(RAW_ARCHIVE) scripts/link-libraries.sh
+$(OUT)/libstacktrek.a: $(RAW_ARCHIVE) scripts/link-libraries.sh $(wildcard stacktrek/link/*)
 	scripts/link-libraries.sh $< $(OUT)
 
 $(OUT)/examples/%: examples/%.c $(OUT)/libstacktrek.a

@@ -87,6 +87,7 @@ endforeach()
 
 foreach(compiler gcc clang)
   add_test(NAME signatures/${compiler} COMMAND "${CHECKS}/signatures.sh" ${compiler} -std=c11)
+  add_test(NAME plugins/${compiler} COMMAND "${CHECKS}/plugins.sh" "${LIBRARIES}" ${compiler})
 
   set(asan ${compiler} -O0 -fsanitize=address)
   program(asan-${compiler} WITH ${asan} SOURCES ${CASES} LINK ${HARNESS} "${STATIC}")

@@ -8,7 +8,7 @@ tidy() {
     local flags report
     case $1 in
     *.cpp) flags=(-std=c++17) ;;
-    lexac/runtime/*) flags=(-std=gnu11 -D_GNU_SOURCE) ;;
+    lexac/runtime/* | stacktrek/link/*) flags=(-std=gnu11 -D_GNU_SOURCE) ;;
     *) flags=(-std=gnu11) ;;
     esac
     report=$(clang-tidy --quiet "$1" -- "${flags[@]}" -Wall -Wextra \
@@ -18,6 +18,6 @@ tidy() {
 }
 export -f tidy
 
-find benches c-tests examples lexac -path benches/programs -prune -o \
+find benches c-tests examples lexac stacktrek/link -path benches/programs -prune -o \
     \( -name '*.c' -o -name '*.cpp' \) -print0 |
     xargs -0 -n 1 -P "$(nproc)" bash -c 'tidy "$0"'

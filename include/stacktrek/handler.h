@@ -132,8 +132,8 @@ TREK_INLINE trek_word trek_inline_resume(trek_cont k, trek_word value, bool is_f
 /* The switch that ran the clause resumes once the clause has returned. */
 TREK_INLINE trek_word trek_inline_resume_tail(trek_cont k, trek_word value, bool is_final) {
     trek_segment *segment = trek_cont_take(k, is_final);
-    uintptr_t target = segment ? (uintptr_t)segment : trek_cont_prepare(k, is_final, true);
-    trek_thread_get()->tail = target;
+    if (!segment) return is_final ? trek_resume_final_tail(k, value) : trek_resume_tail(k, value);
+    trek_thread_get()->tail = (uintptr_t)segment;
     return value;
 }
 

@@ -75,16 +75,50 @@ trek_word trek_switch_resume_last(uintptr_t target, trek_word value);
         trek_local_;                                                                               \
     })
 
+#if defined(__PIC__) && !defined(__PIE__)
+
+/* This code may be in a plug-in, which a relocation against a thread-local would keep from loading.
+ * So each module asks for the Thread's offset, before its other constructors run. */
+#ifdef __cplusplus
+extern "C" {
+#endif
+/* Weak, for a module that takes only types from this header. */
+__attribute__((__weak__, __visibility__("default"))) intptr_t trek_thread_offset(void);
+extern __attribute__((__visibility__("hidden"))) intptr_t trek_module_offset;
+__attribute__((__weak__)) intptr_t trek_module_offset;
+#ifdef __cplusplus
+}
+#endif
+
+static void trek_module_start(void) {
+    if (trek_thread_offset) trek_module_offset = trek_thread_offset();
+}
+static void (*trek_module_constructor)(void)
+    __attribute__((__used__, __section__(".init_array.00000"))) = trek_module_start;
+
+#define TREK_THREAD_OFFSET_ "%[offset]"
+#define TREK_THREAD_OFFSET_INPUT_ [offset] "m"(trek_module_offset)
+
+#else
+#define TREK_THREAD_OFFSET_ "trek_this_thread@gottpoff(%%rip)"
+#define TREK_THREAD_OFFSET_INPUT_ "i"(0)
+#endif
+
 TREK_INLINE trek_thread *trek_thread_get(void) {
-    return TREK_THREAD_LOCAL(trek_thread, trek_this_thread);
+    trek_thread *thread;
+    __asm__ __volatile__("mov %%fs:0, %0\n\tadd " TREK_THREAD_OFFSET_ ", %0"
+                         : "=&r"(thread)
+                         : TREK_THREAD_OFFSET_INPUT_
+                         : "cc");
+    return thread;
 }
 
 /* trek_thread_get()->current, in one load. */
 TREK_INLINE trek_segment *trek_thread_current(void) {
     trek_segment *segment;
-    __asm__ __volatile__("mov trek_this_thread@gottpoff(%%rip), %0\n\tmov %%fs:%c1(%0), %0"
+    __asm__ __volatile__("mov " TREK_THREAD_OFFSET_ ", %0\n\tmov %%fs:%c1(%0), %0"
                          : "=r"(segment)
-                         : "i"(offsetof(trek_thread, current))
+                         : "i"(offsetof(trek_thread, current)), TREK_THREAD_OFFSET_INPUT_
                          : "memory");
     return segment;
 }

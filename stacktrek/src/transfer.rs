@@ -45,6 +45,7 @@ pub enum Next {
 /// # Safety
 /// Only `trek_switch_slow` calls this: every segment has a context, and we run on none that can
 /// move. The functions below rely on the same.
+#[cfg_attr(c_library, unsafe(export_name = "trek_transfer"))]
 pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
     let (thread, current) = Thread::started();
     let target = request.target;
@@ -70,6 +71,7 @@ pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
 
 /// # Safety
 /// Only a switch calls this, when the body of `segment` has returned and it has left the chain.
+#[cfg_attr(c_library, unsafe(export_name = "trek_free_finished"))]
 pub unsafe extern "C" fn free_finished(segment: &'static Segment) {
     // SAFETY: as the caller promises.
     unsafe { Thread::get().cache.free_stack(segment) }.or_fatal();

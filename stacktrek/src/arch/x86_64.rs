@@ -54,6 +54,7 @@ const _: () = assert!(size_of::<Transfer>() == 48 && size_of::<Entry>() == 16);
 
 global_asm!(
     include_str!("x86_64.s"),
+    IS_C_LIBRARY = const cfg!(c_library) as u8,
     RED_ZONE = const RED_ZONE,
     CONTEXT_SIZE = const CONTEXT_SIZE,
     LINK_SIZE = const LINK_SIZE,
@@ -246,6 +247,21 @@ pub unsafe fn link_frames(segment: &Segment, parent: &Segment) {
     unsafe { segment.write_word(segment.base.get() - LINK_SIZE, context + RECORD) };
 }
 
+/// The word that holds the offset of the `Thread`. In the C library that is found at load time, as
+/// a relocation would demand static storage for all the thread-locals of a plug-in.
+#[cfg(c_library)]
+macro_rules! thread_offset {
+    () => {
+        "trek_attached_offset"
+    };
+}
+#[cfg(not(c_library))]
+macro_rules! thread_offset {
+    () => {
+        "trek_this_thread@GOTTPOFF"
+    };
+}
+
 /// The `asm` is not pure, so the address is never carried across a switch.
 #[inline(always)]
 pub fn this_thread() -> &'static Thread {
@@ -255,7 +271,7 @@ pub fn this_thread() -> &'static Thread {
     unsafe {
         asm!(
             "mov {0}, qword ptr fs:[0]",
-            "add {0}, qword ptr [rip + trek_this_thread@GOTTPOFF]",
+            concat!("add {0}, qword ptr [rip + ", thread_offset!(), "]"),
             out(reg) thread,
             options(nostack, readonly),
         );

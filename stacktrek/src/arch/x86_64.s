@@ -4,7 +4,12 @@
 .pushsection .tbss.trek_this_thread, "awT", @nobits
 .globl trek_this_thread
 .type trek_this_thread, @tls_object
+# The same, where no other module's may stand in for it.
+.globl trek_own_thread
+.hidden trek_own_thread
+.type trek_own_thread, @tls_object
 .balign 64
+trek_own_thread:
 trek_this_thread:
     .zero {THREAD_SIZE}
 .size trek_this_thread, {THREAD_SIZE}
@@ -32,8 +37,22 @@ trek_switch_last_context:
     .size \name, . - \name
 .endm
 
+# In the C library, the Thread and the Rust functions may be another copy's: see link/link.h.
 .macro trek_load_thread
+    .if {IS_C_LIBRARY}
+    mov r9, qword ptr [rip + trek_attached_offset]
+    .else
     mov r9, qword ptr [rip + trek_this_thread@GOTTPOFF]
+    .endif
+.endm
+
+# Calls a Rust function, which the C library must export as trek_`name`.
+.macro trek_call name, function
+    .if {IS_C_LIBRARY}
+    call qword ptr [rip + trek_slot_\name]
+    .else
+    call \function\()@PLT
+    .endif
 .endm
 
 # The unwinder's view on entry to a switch, and as it is left.
@@ -144,6 +163,13 @@ trek_switch_last_context:
 .Ltrek_personality:
     jmp {personality}@PLT
 
+# A C function that gives r9, for the inline paths of position-independent code.
+trek_function trek_thread_offset
+    trek_load_thread
+    mov rax, r9
+    ret
+trek_end trek_thread_offset
+
 # Goes to the new segment rax, with r8 where its body returns to.
 .macro trek_begin again
     # Tells gdb that the caller's frame need not lie above this one.
@@ -197,7 +223,7 @@ trek_function trek_switch_enter
     lea rbp, [rsp + {RECORD}]
     mov r12, rsi
     mov rdi, rax
-    call {free_finished}@PLT
+    trek_call free_finished, {free_finished}
     mov rax, r12
     trek_restore
     .cfi_restore_state
@@ -620,7 +646,7 @@ trek_function trek_switch_slow
     .cfi_adjust_cfa_offset 8
     .endr
     mov rdi, rsp
-    call {transfer}@PLT
+    trek_call transfer, {transfer}
     .irp register, r8, r8, rcx, rdi, rsi, rdx
     pop \register
     .cfi_adjust_cfa_offset -8
