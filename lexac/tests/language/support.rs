@@ -1,6 +1,6 @@
 //! Running `lexac`, and the programs that it builds.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -8,6 +8,17 @@ use std::process::{Command, Stdio};
 use tempfile::TempDir;
 
 pub const LEXAC: &str = env!("CARGO_BIN_EXE_lexac");
+
+/// The `lexac` that builds and evaluates programs: the one in `LEXA_TESTED`, if that is set.
+pub fn tested_lexac() -> OsString {
+    std::env::var_os("LEXA_TESTED").unwrap_or_else(|| LEXAC.into())
+}
+
+/// The flags that choose the default C compiler, and clang 19 if it is installed.
+pub fn compilers() -> Vec<String> {
+    let is_installed = |name: &&str| Command::new(name).arg("--version").output().is_ok();
+    ["clang", "clang-19"].into_iter().filter(is_installed).map(|it| format!("--cc={it}")).collect()
+}
 
 /// Only a hang takes this long.
 const PATIENCE_SECONDS: u32 = 120;
@@ -103,7 +114,7 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
 }
 
 pub fn eval(source: &Path, args: &[&str]) -> Outcome {
-    Outcome::of(command(LEXAC).arg("eval").arg(source).args(args))
+    Outcome::of(command(tested_lexac()).arg("eval").arg(source).args(args))
 }
 
 /// In the C of a program that has a scoped handler, and that makes a record for it.
@@ -111,7 +122,7 @@ pub const REPLAY: &str = "lexa_replay_";
 
 pub fn generated_c(source: &Path) -> String {
     let c = Scratch::new("generated.c", "");
-    Outcome::of(command(LEXAC).arg(source).arg("-o").arg(&c.path));
+    Outcome::of(command(tested_lexac()).arg(source).arg("-o").arg(&c.path));
     read(&c.path)
 }
 
@@ -127,7 +138,8 @@ impl Executable {
         let options: String = flags.iter().copied().filter(|flag| flag.starts_with('-')).collect();
         let name = format!("{}{options}", source.file_stem().unwrap().display());
         let path = directory.path().join(name);
-        let outcome = Outcome::of(command(LEXAC).arg(source).args(flags).arg("-o").arg(&path));
+        let outcome =
+            Outcome::of(command(tested_lexac()).arg(source).args(flags).arg("-o").arg(&path));
         match outcome.status {
             Some(0) => Ok(Executable { path, _directory: directory }),
             _ => Err(outcome),

@@ -1,6 +1,5 @@
 //! Programs that reach the limits of the walk. Those that need only an output are in `cases`.
 
-use super::compilers;
 use crate::support::*;
 
 const KEEPS_FRAME: &str = "warning: this recursive tail call keeps its frame";
@@ -105,4 +104,19 @@ fn only_the_handlers_that_a_walk_could_miss_are_passed() {
     let throws = c.lines().filter(|line| line.contains("lexa_throw") && !line.ends_with('{'));
     let [throw] = throws.collect::<Vec<_>>()[..] else { panic!("expected one walk:\n{c}") };
     assert!(throw.contains("exceptional_passed.lx:35\""), "expected it in `checked_half`: {throw}");
+}
+
+#[test]
+fn a_handler_has_ended_when_a_walk_runs_the_abort_clause_beside_it() {
+    let text = "exceptional effect Stop { dcl stop: () -> int }
+        effect Ask { dcl ask: () -> int }
+        def main(): int {
+          val cell: ref<any> = newref {0};
+          handle { cell[0] := a; raise e.stop() }
+          with e: Stop { exc stop() { raise (cell[0]).ask() } }
+          with a: Ask { def ask() { 0 } }
+        }";
+    let source = Scratch::new("program.lx", text);
+    let outcome = Executable::build(&source.path, OPTIMISED).run(&[], PLAIN);
+    assert!(outcome.stderr.contains("this handler is not active"), "{outcome:?}");
 }

@@ -3,11 +3,15 @@
 use fastrand::Rng;
 
 use super::scope::{EFFECTS, EXCEPTIONAL, Kind, Needs, Scope};
+use crate::random::bulk::Program;
+use crate::random::indexing::{CHURN, indexed_loop};
 
 pub const SCENARIOS: usize = 8;
 pub const EVERY_EFFECT: &[usize] = &[0, 1, 2];
 const FUNCTIONS: usize = 5;
 const FUEL: usize = 40;
+const SMALL_PROGRAM_BYTES: usize = 1200;
+const OWN_ITEMS: &str = include_str!("effects.lx");
 
 /// The back end leaves out what a whole program does not use, so programs go without some of these.
 pub struct Features {
@@ -45,16 +49,28 @@ fn brackets(items: &[String]) -> String {
     if items.is_empty() { String::new() } else { format!("[{}]", items.join(", ")) }
 }
 
+pub fn prelude() -> String {
+    [include_str!("prelude.lx"), CHURN].concat()
+}
+
+/// Adds `suffix` to the names that `OWN_ITEMS` and the functions define.
+fn rename(text: &str, suffix: &str) -> String {
+    let is_in_name = |c: char| c.is_ascii_alphanumeric() || c == '_';
+    let rename = |piece: &str| {
+        let (name, rest) = piece.split_at(piece.trim_end_matches(|c| !is_in_name(c)).len());
+        let stem = name.trim_end_matches(|c: char| c.is_ascii_digit());
+        let is_own = name == "drain" || stem != name && ["E", "ask", "f"].contains(&stem);
+        [name, if is_own { suffix } else { "" }, rest].concat()
+    };
+    text.split_inclusive(|c| !is_in_name(c)).map(rename).collect()
+}
+
 /// A program whose argument selects one of its scenarios.
 pub fn program(seed: u64) -> String {
-    let mut rng = Rng::with_seed(seed);
-    let [one_shot, multi_shot, computation, cleanup, discard, par] =
-        [8, 6, 6, 7, 5, 3].map(|tenths| rng.u8(..10) < tenths);
-    let features = Features { one_shot, multi_shot, computation, cleanup, discard, par };
-    let mut generator = Generator { rng, features, functions: Vec::new(), names: 0 };
+    let mut generator = Generator::new(seed);
     generator.functions = (0..FUNCTIONS).map(|_| generator.signature()).collect();
 
-    let mut text = include_str!("prelude.lx").to_owned();
+    let mut text = prelude() + OWN_ITEMS;
     text.extend((0..FUNCTIONS).map(|index| generator.function(index)));
     text += "\ndef main(): int {\n  val which = ~readInt();\n";
     text += &format!("  val t = newref {{which, {FUEL}, 1}};\n  note(t,\n");
@@ -66,6 +82,38 @@ pub fn program(seed: u64) -> String {
 }
 
 impl Generator {
+    pub fn new(seed: u64) -> Self {
+        let mut rng = Rng::with_seed(seed);
+        let [one_shot, multi_shot, computation, cleanup, discard, par] =
+            [8, 6, 6, 7, 5, 3].map(|tenths| rng.u8(..10) < tenths);
+        let features = Features { one_shot, multi_shot, computation, cleanup, discard, par };
+        Generator { rng, features, functions: Vec::new(), names: 0 }
+    }
+
+    /// One expression, which starts with what is rare in a large program.
+    pub fn small_program(&mut self) -> Program {
+        let scope = Scope::default();
+        let body = loop {
+            let depth = self.rng.usize(..3);
+            let body = match self.rng.u8(..8) {
+                0..=3 if self.features.multi_shot => self.reentrant(&scope, depth),
+                4 | 5 if self.features.computation => self.recaptured(&scope, depth),
+                _ => {
+                    let effects = [self.effect()];
+                    let body = &mut |this: &mut Self, it: &Scope| this.expression(it, depth + 1);
+                    self.handle(&scope, 1, &effects, &Needs::new(), body)
+                }
+            };
+            if body.len() <= SMALL_PROGRAM_BYTES {
+                break body;
+            }
+        };
+        let name = self.name("program");
+        let items = format!("{OWN_ITEMS}\ndef {name}(t: ref<int>): int {{\n{body}\n}}\n\n");
+        let entry = format!("{name}(newref {{1, {FUEL}, 1}})");
+        Program { items: rename(&items, &format!("_{}", self.names)), entry }
+    }
+
     pub fn name(&mut self, stem: &str) -> String {
         self.names += 1;
         format!("{stem}{}", self.names)
@@ -128,12 +176,12 @@ impl Generator {
     }
 
     /// A raise or a call of a closure, if the scope has what that takes.
-    fn leaf(&mut self, scope: &Scope) -> String {
+    pub fn leaf(&mut self, scope: &Scope) -> String {
         let argument = self.atom(scope);
         let is_active = |kind: &Kind| match kind {
-            Kind::Integer | Kind::Variable => false,
+            Kind::Integer | Kind::Variable | Kind::Probe => false,
             Kind::Closure(labels) => labels.iter().all(|&it| scope.has(&Kind::Label(it))),
-            Kind::Label(_) | Kind::MultiShot => true,
+            Kind::Label(_) | Kind::MultiShot | Kind::Saved => true,
         };
         let Some(binding) = scope.pick(&mut self.rng, is_active) else { return argument };
         let name = binding.name;
@@ -144,6 +192,11 @@ impl Generator {
             (Kind::Closure(labels), _) => {
                 let labels = self.label_arguments(scope, &labels);
                 format!("(if spend(t) then {name}{labels}({argument}) else 1)")
+            }
+            (Kind::Saved, _) => self.resume_saved(&scope.without(&Kind::Saved), &name, 0),
+            (_, 0) if self.features.computation => {
+                let computation = self.leaf(&scope.without(&Kind::MultiShot));
+                format!("(if spend(t) then resume {name} {{ {computation} }} else 2)")
             }
             _ => format!("(if spend(t) then resume {name} {argument} else 2)"),
         }
@@ -157,8 +210,8 @@ impl Generator {
     pub fn expression(&mut self, scope: &Scope, depth: usize) -> String {
         let Some(depth) = depth.checked_sub(1) else { return self.leaf(scope) };
         let two = |this: &mut Self| [(); 2].map(|()| this.expression(scope, depth));
-        match self.rng.u8(..20) {
-            0..=3 => {
+        match self.rng.u8(..23) {
+            0..=3 if !self.functions.is_empty() => {
                 let index = self.rng.usize(..FUNCTIONS);
                 self.call(scope, depth, index)
             }
@@ -192,6 +245,13 @@ impl Generator {
                 Some(it) => format!("({} := {})", it.name, self.expression(scope, depth)),
                 None => self.leaf(scope),
             },
+            17 if self.features.multi_shot => self.reentrant(scope, depth.min(1)),
+            18 if self.features.computation => self.recaptured(scope, depth.min(1)),
+            19 => {
+                let (captured, _) = scope.capturable(&mut self.rng, EVERY_EFFECT, Needs::new());
+                let (name, step) = (self.name("sum"), self.leaf(&captured));
+                format!("note(t, {})", indexed_loop(&mut self.rng, &name, &step, true))
+            }
             _ => {
                 let [first, second] = two(self);
                 format!("(note(t, {first}) * 3 + {second} + {})", self.atom(scope))

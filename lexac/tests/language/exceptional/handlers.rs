@@ -30,14 +30,17 @@ impl Generator {
             true => scope.capturable(&mut self.rng, EVERY_EFFECT, held.clone()),
             false => (scope.clone(), Needs::new()),
         };
+        // A probe is of use to a handler that has state, a `def` clause and an `exc` clause.
+        let is_probed = scope.has(&Kind::Probe) && self.rng.u8(..3) > 0;
         let (mut inside, mut handlers) = (outside.clone(), String::new());
         for &effect in effects {
-            let (label, state) = (self.name("h"), self.rng.bool().then(|| self.name("s")));
+            let label = self.name("h");
+            let state = (is_probed || self.rng.bool()).then(|| self.name("s"));
             inside = inside.with_plain(&label, Kind::Label(effect));
             handlers += &format!("\nwith {label}: E{effect} {{");
             handlers.extend(state.iter().map(|state| format!(" var {state} = t[0];")));
-            for (operation, arity) in [("one", 1), ("three", 3)] {
-                let keyword = self.clause_keyword(may_capture);
+            for (operation, arity, probed) in [("one", 1, "def"), ("three", 3, "exc")] {
+                let keyword = if is_probed { probed } else { self.clause_keyword(may_capture) };
                 let state = state.as_deref().filter(|_| keyword == "def");
                 let clause = self.clause(&outside, depth.min(1), keyword, arity, state, &needs);
                 handlers += &format!("\n  {keyword} {operation}{clause}");
@@ -64,6 +67,14 @@ impl Generator {
         if let Some(state) = state {
             scope = scope.with_plain(state, Kind::Variable);
             start += &format!(" note(t, {state} := {state} + 1);");
+        }
+        match (outside.pick(&mut self.rng, |it| *it == Kind::Probe).map(|it| it.name), state) {
+            (Some(probe), Some(state)) => start += &format!(" {probe}[0] := fun() {{ {state} }};"),
+            (Some(probe), None) if keyword == "exc" => {
+                start +=
+                    &format!(" if {probe}[0] && {probe}[1] then note(t, {probe}[0]()) else 0;");
+            }
+            _ => {}
         }
         let depth = self.rng.usize(..=depth);
         let end = match keyword {

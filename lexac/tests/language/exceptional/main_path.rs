@@ -1,6 +1,6 @@
 //! Until it raises, a program runs the instructions that it would with no handler at all.
 
-use super::{compilers, without_exceptional};
+use super::without_exceptional;
 use crate::support::*;
 
 const RAISING: &str = "

@@ -3,18 +3,22 @@
 
 use std::path::Path;
 
-use super::generator::{SCENARIOS, program};
-use super::{compilers, without_exceptional};
+use super::generator::{Generator, SCENARIOS, prelude, program};
+use super::without_exceptional;
+use crate::random::bulk::Batch;
 use crate::support::*;
 
-/// What the types do not rule out. A scenario that ends in one of these is left out.
-const MISUSES: [&str; 2] = ["already used up", "under `discard`"];
+/// Whether `error` is one that the types do not rule out in `text`. A probe goes behind them.
+fn is_misuse(text: &str, error: &str) -> bool {
+    ["already used up", "under `discard`"].iter().any(|misuse| error.contains(misuse))
+        || error.contains("variable is not active") && text.contains("probe")
+}
 
 /// The arguments that select the scenarios that are free of misuse, with their outputs.
 fn expectations(source: &Path, report: &mut Report) -> Vec<(String, String)> {
     let judge = |index: usize| {
         let outcome = eval(source, &[&index.to_string()]);
-        let is_misuse = MISUSES.iter().any(|misuse| outcome.stderr.contains(misuse));
+        let is_misuse = is_misuse(&read(source), &outcome.stderr);
         report.require(outcome.status == Some(0) || is_misuse, &outcome, "expected it to run");
         (outcome.status == Some(0)).then(|| (index.to_string(), outcome.stdout))
     };
@@ -55,4 +59,25 @@ fn random_programs_print_the_same_with_and_without_exceptional() {
     }
     println!("{sound} of {total} scenarios were free of misuse");
     assert!(2 * sound > total, "the generator makes too few sound programs to test much");
+}
+
+#[test]
+fn small_programs_in_bulk() {
+    let mut report = Report::default();
+    let compilers = compilers();
+    for seed in seeds(0..4) {
+        let mut generator = Generator::new(seed);
+        let batch = Batch::gather(
+            format!("small_typed_{seed}"),
+            prelude(),
+            || generator.small_program(),
+            |program, error| is_misuse(&program.items, error),
+        );
+        // Each compiler builds every program. They take turns at optimising it.
+        let turn = seed as usize;
+        let [one, other] = [turn, turn + 1].map(|it| &*compilers[it % compilers.len()]);
+        batch.check(str::to_owned, &["-O3", one], &mut report);
+        let edit = [str::to_owned, without_exceptional][turn / 2 % 2];
+        batch.check(edit, &["-O0", other], &mut report);
+    }
 }

@@ -19,6 +19,10 @@ pub enum Kind {
     /// Of one integer, with label parameters of these effects.
     Closure(Vec<usize>),
     MultiShot,
+    /// A cell with a multi-shot continuation.
+    Saved,
+    /// A block with a closure that reads a handler's state, and whether an inner copy is running.
+    Probe,
 }
 
 #[derive(Clone)]
@@ -53,6 +57,14 @@ impl Scope {
 
     pub fn has(&self, kind: &Kind) -> bool {
         self.0.iter().any(|it| it.kind == *kind)
+    }
+
+    pub fn innermost_label(&self) -> &str {
+        &self.0.iter().rfind(|it| matches!(it.kind, Kind::Label(_))).unwrap().name
+    }
+
+    pub fn without(&self, kind: &Kind) -> Scope {
+        Scope(self.0.iter().filter(|it| it.kind != *kind).cloned().collect())
     }
 
     pub fn integers(&self) -> Scope {

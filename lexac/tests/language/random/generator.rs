@@ -5,6 +5,7 @@
 
 use fastrand::Rng;
 
+use super::indexing::indexed_loop;
 use super::scenario::{CLOSE, OPEN, Scenario};
 
 /// What one program may use. The compiler picks other representations when a feature is absent.
@@ -74,6 +75,8 @@ pub enum Type {
     Continuation,
     /// A variable that is 0, or such a continuation.
     Checkpoint,
+    /// A block with 0, or a closure that looks at what an inner copy has declared.
+    Probe,
 }
 
 #[derive(Clone)]
@@ -115,13 +118,25 @@ impl Generator {
     }
 
     pub fn scenario(&mut self) -> Scenario {
+        let size = self.rng.usize(10..if self.features.parallel_copies { 30 } else { 60 });
+        self.scenario_of(size)
+    }
+
+    /// Cheap enough to compile by the thousand.
+    pub fn small_scenario(&mut self) -> Scenario {
+        let size = self.rng.usize(2..10);
+        self.scenario_of(size)
+    }
+
+    fn scenario_of(&mut self, size: usize) -> Scenario {
         self.functions.clear();
         self.declare_effects();
-        let size = self.rng.usize(10..if self.features.parallel_copies { 30 } else { 60 });
         self.nodes_left = 2 * size;
         let effect = self.rng.usize(..self.effects.len());
         let body = if self.features.parallel_copies {
             self.parallel_handle(size)
+        } else if self.features.multi_shot && self.allows_obstacle() && self.one_in(3) {
+            self.nested_copies(size)
         } else if self.features.multi_shot && self.allows_obstacle() && self.rng.bool() {
             self.scoped(|g| {
                 let checkpoint = g.bind(Type::Checkpoint);
@@ -172,6 +187,7 @@ impl Generator {
             Type::Handler(_) => "h",
             Type::Continuation => "k",
             Type::Checkpoint => "saved",
+            Type::Probe => "probe",
         });
         self.scope.push((name.clone(), ty));
         name
@@ -233,7 +249,7 @@ impl Generator {
         if self.rng.usize(..size + 4) >= 4 && !self.one_in(4) {
             return Some(self.around(part / 2, &mut |g| g.int(size - part / 2)));
         }
-        match self.rng.usize(..20) {
+        match self.rng.usize(..21) {
             0 => {
                 let operator = self.rng.choice(["+", "-", "*", "<", ">=", "==", "&&", "||"])?;
                 Some(format!("({} {operator} {})", self.int(part), self.int(size - part)))
@@ -266,6 +282,10 @@ impl Generator {
             }
             15..=16 if self.pick(Type::Checkpoint).is_some() => self.use_checkpoint(size),
             11 if self.features.parallel_copies && size > 2 => Some(self.parallel_handle(size - 1)),
+            17 if !self.features.parallel_copies => {
+                let (name, step) = (self.name("sum"), self.int(size.min(1)));
+                Some(indexed_loop(&mut self.rng, &name, &step, false))
+            }
             _ => self.raise(size),
         }
     }
@@ -353,7 +373,7 @@ impl Generator {
         })
     }
 
-    fn variable(&mut self, home: Option<String>, size: usize, inner: Inner) -> String {
+    pub fn variable(&mut self, home: Option<String>, size: usize, inner: Inner) -> String {
         let home = home.map(|region| format!(" in {region}")).unwrap_or_default();
         let initial = self.int(size);
         let var = self.bind(Type::Var);
@@ -361,9 +381,9 @@ impl Generator {
         format!("(var {var}{home} = {initial};\n{}{last_read})", inner(self))
     }
 
-    fn finally(&mut self, size: usize, inner: Inner) -> String {
+    pub fn finally(&mut self, size: usize, inner: Inner) -> String {
         let (body, cleanup) = (inner(self), self.int(size));
-        format!("(try {{\n{body} }}\nfinally {{ {} }})", self.noted(cleanup))
+        format!("(try {{\n{body} }}\nfinally {{ {}{} }})", self.probing(), self.noted(cleanup))
     }
 
     fn region(&mut self, inner: Inner) -> String {
@@ -384,7 +404,7 @@ impl Generator {
         match ty {
             Type::Int => self.int(size),
             Type::Handler(_) | Type::Region | Type::Continuation => named.unwrap(),
-            Type::Var | Type::Checkpoint => unreachable!("a variable is not a value"),
+            Type::Var | Type::Checkpoint | Type::Probe => unreachable!("it is never passed"),
             _ if named.is_some() && self.one_in(3) => named.unwrap(),
             Type::Cell => format!("(newref {{{}}})", self.int(size)),
             Type::Data if size == 0 && self.rng.bool() => "Zero".into(),
@@ -481,7 +501,7 @@ impl Generator {
     fn define_top_level(&mut self, size: usize) -> (String, Vec<Type>) {
         let name = self.name("top");
         let handler = self.find(|ty| matches!(ty, Type::Handler(_)));
-        let is_value = |ty| !matches!(ty, Type::Var | Type::Checkpoint);
+        let is_value = |ty| !matches!(ty, Type::Var | Type::Checkpoint | Type::Probe);
         let others = (0..self.rng.usize(..7)).filter_map(|_| self.find(is_value));
         let params: Vec<Type> = others.chain(handler).map(|(_, ty)| ty).collect();
         let definition = self.scoped(|g| {

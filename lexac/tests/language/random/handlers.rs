@@ -14,6 +14,8 @@ enum Style {
     Any,
     Parallel,
     Aborting,
+    /// It has state, and its clauses are by turns `def` and `exc`.
+    Stateful,
 }
 
 impl Generator {
@@ -98,6 +100,43 @@ impl Generator {
         })
     }
 
+    /// Runs one copy of a continuation inside another. The inner one leaves a probe, through which
+    /// clauses and clean-ups use its handlers and variables, or once those have ended, the outer's.
+    pub fn nested_copies(&mut self, size: usize) -> String {
+        let [effect, fork, k] = ["Fork", "fork", "k"].map(|stem| self.name(stem));
+        self.items += &format!("effect {effect} {{ dcl fork }}\n");
+        self.scoped(|g| {
+            let probe = g.bind(Type::Probe);
+            let copied = &mut |g: &mut Self| {
+                let [look, before, leave] = [(); 3].map(|()| g.raise(0).unwrap());
+                let (read, after) = (g.int(0), g.int(size / 4));
+                format!(
+                    "(val {k} = raise {fork}.fork();\n\
+                     if {k} then (val r = resume {k} 0; {probe}[0] := 0; r + {after})\n\
+                     else ({before};\n{probe}[0] := fun() {{ {read} + {look} }};\n{leave}))"
+                )
+            };
+            let inside = &mut |g: &mut Self| match g.rng.u8(..4) {
+                0 => g.scoped(|g| g.variable(None, 0, copied)),
+                1 if g.features.finally => g.finally(0, copied),
+                _ => g.surrounded(size / 4, copied),
+            };
+            let style = if g.one_in(3) { Style::Any } else { Style::Stateful };
+            let handled = (0..g.effects.len()).max_by_key(|&it| g.effects[it].1.len()).unwrap();
+            let body = g.handle_with(handled, size / 4, style, inside);
+            format!(
+                "(val {probe} = newref {{0}};\nhandle {{\n{body} }}\n\
+                 with {fork}: {effect} {{ hdl_s fork(k) {{ resume k k }} }})"
+            )
+        })
+    }
+
+    /// A statement that uses the probe up, if one is in scope.
+    pub fn probing(&mut self) -> String {
+        let Some(probe) = self.pick(Type::Probe) else { return String::new() };
+        format!("(val look = {probe}[0]; {probe}[0] := 0; if look then note(w, look()) else 0);\n")
+    }
+
     /// `inner` under a dozen handlers, as the runtime caches only its long searches.
     pub fn tower(&mut self, inner: Inner) -> String {
         let effect = self.rng.usize(..self.effects.len());
@@ -144,15 +183,17 @@ impl Generator {
     fn clauses(&mut self, effect: usize, size: usize, style: Style) -> String {
         let mut text = String::new();
         let mut state = Vec::new();
-        while state.len() < 2 && self.one_in(3) && self.allows_obstacle() {
+        while style == Style::Stateful && state.is_empty()
+            || state.len() < 2 && self.one_in(3) && self.allows_obstacle()
+        {
             let name = self.name("state");
             text += &format!("\nvar {name} = {};", self.int(size / 4));
             state.push((name, Type::Var));
         }
         let operations = self.effects[effect].1.clone();
-        for operation in &operations {
+        for (position, operation) in operations.iter().enumerate() {
             let size = size / operations.len();
-            text += &self.scoped(|g| g.clause(operation, &state, size, style));
+            text += &self.scoped(|g| g.clause(operation, position, &state, size, style));
         }
         text
     }
@@ -160,6 +201,7 @@ impl Generator {
     fn clause(
         &mut self,
         operation: &Operation,
+        position: usize,
         state: &[(String, Type)],
         size: usize,
         style: Style,
@@ -170,7 +212,12 @@ impl Generator {
             integers.fold(self.rng.u8(..).to_string(), |sum, (x, _)| format!("({x} + 3 * {sum})"));
         let entry = if self.rng.bool() { self.noted(digest) + "; " } else { String::new() };
         let (result, k) = (operation.result, self.name("k"));
-        let choices = if style == Style::Aborting { 7..9 } else { 0..10 };
+        let choices = match style {
+            Style::Aborting => 7..9,
+            Style::Stateful if position.is_multiple_of(2) => 8..9,
+            Style::Stateful => 7..8,
+            Style::Any | Style::Parallel => 0..10,
+        };
         let (keyword, body) = match self.rng.usize(choices) {
             0..=5 if style == Style::Parallel => ("hdl_s", self.parallel_shots(&k, result)),
             0..=3 if self.features.multi_shot => ("hdl_s", self.multi_shot(&k, result, size)),
@@ -182,11 +229,11 @@ impl Generator {
             0..=6 if self.features.one_shot && !self.one_in(3) => {
                 ("hdl_1", self.surrounded(size, &mut |g| g.only_shot(&k, result, size / 2)))
             }
-            7 if self.features.abort => ("exc", self.int(size)),
+            7 if self.features.abort => ("exc", self.probing() + &self.int(size)),
             _ => {
                 self.scope.extend_from_slice(state);
-                let update = |(name, _): &(String, Type)| format!("{name} := 2 * {name} + 1; ");
-                let updates: String = state.iter().map(update).collect();
+                let update = |(it, _): &(String, Type)| self.noted(format!("{it} := 2 * {it} + 1"));
+                let updates: String = state.iter().map(update).map(|it| it + "; ").collect();
                 ("def", updates + &self.value(result, size))
             }
         };

@@ -3,8 +3,10 @@
 //! A seed gives one program of many scenarios, and the program's argument selects one. Set
 //! `LEXA_SEEDS=100..200` to try other seeds. A scenario that fails is shrunk and saved.
 
+pub mod bulk;
 mod generator;
 mod handlers;
+pub mod indexing;
 mod scenario;
 
 use std::cmp::Reverse;
@@ -13,14 +15,17 @@ use std::ops::Range;
 use std::path::Path;
 
 use crate::support::*;
+use bulk::Batch;
 use generator::{Features, Generator};
-use scenario::{Scenario, program};
+use scenario::{Scenario, prelude, program};
 
 const DEFAULT_SEEDS: Range<u64> = 0..8;
 const SEARCH_SEEDS: Range<u64> = 0..6;
 /// Compiling is the costly part, so only the liveliest of a seed's short scenarios get there.
 const CANDIDATES: usize = 32;
+const MOST_CANDIDATES: usize = 256;
 const MOST_BYTES: usize = 6000;
+const SMALL_PROGRAM_BYTES: usize = 900;
 const SOUND_SCENARIOS: usize = 6;
 const MISUSED_SCENARIOS: usize = 2;
 /// Each costs a compilation.
@@ -36,14 +41,18 @@ enum Verdict {
     Invalid(String),
 }
 
+fn is_misuse(error: &str) -> bool {
+    let misuses = ["is not active", "already used up", "`par`", "under `discard`"];
+    misuses.iter().any(|misuse| error.contains(misuse))
+}
+
 fn judge(scenario: &Scenario) -> Verdict {
     let source = Scratch::new("scenario.lx", &program(&[scenario]));
-    let outcome = Outcome::of(limited(1, LEXAC).arg("eval").arg(&source.path).arg("0"));
+    let outcome = Outcome::of(limited(1, tested_lexac()).arg("eval").arg(&source.path).arg("0"));
     let cause = outcome.stderr.lines().last().unwrap_or_default();
-    let misuse = ["is not active", "already used up", "`par`", "under `discard`"];
     match outcome.status {
         Some(0) => Verdict::Prints(outcome.stdout),
-        Some(1) if !outcome.stdout.is_empty() && misuse.iter().any(|m| cause.contains(m)) => {
+        Some(1) if !outcome.stdout.is_empty() && is_misuse(cause) => {
             Verdict::Misuse(outcome.stdout)
         }
         Some(124) => Verdict::TooLong,
@@ -109,21 +118,21 @@ fn generate(seed: u64, features: Features) -> Vec<(Scenario, Verdict)> {
     let mut generator = Generator::new(seed, features);
     let candidates = std::iter::repeat_with(|| generator.scenario());
     let (mut sound, mut misused) = (Vec::new(), Vec::new());
-    for scenario in candidates
-        .filter(|c| c.items.len() <= MOST_BYTES)
-        .take(CANDIDATES + usize::from(features.searches) * CANDIDATES / 2)
-    {
+    let is_scoped = |scenario: &Scenario| {
+        generated_c(&Scratch::new("search.lx", &program(&[scenario])).path).contains(REPLAY)
+    };
+    let short = candidates.filter(|it| it.items.len() <= MOST_BYTES).take(MOST_CANDIDATES);
+    for (tried, scenario) in short.enumerate() {
+        if tried >= CANDIDATES && sound.len() >= SOUND_SCENARIOS {
+            break;
+        }
         match judge(&scenario) {
+            Verdict::Prints(_) if features.searches && !is_scoped(&scenario) => {}
             Verdict::Prints(output) => sound.push((scenario, output)),
             verdict @ Verdict::Misuse(_) => misused.push((scenario, verdict)),
             Verdict::TooLong => {}
             Verdict::Invalid(stderr) => panic!("{}\n{stderr}", save(seed, &program(&[&scenario]))),
         }
-    }
-    if features.searches {
-        sound.retain(|(scenario, _)| {
-            generated_c(&Scratch::new("search.lx", &program(&[scenario])).path).contains(REPLAY)
-        });
     }
     assert!(sound.len() >= SOUND_SCENARIOS, "seed {seed} gives too few sound scenarios");
     // A silent scenario shows only its value, where more digits mean more work.
@@ -178,5 +187,29 @@ fn random_searches_compiled() {
     let mut report = Report::default();
     for seed in seeds(SEARCH_SEEDS) {
         check(seed, Features::of_searches(seed), &[UNOPTIMISED, OPTIMISED], &mut report);
+    }
+}
+
+#[test]
+fn small_programs_in_bulk() {
+    let mut report = Report::default();
+    let compilers = compilers();
+    for seed in seeds(0..2) {
+        let mut generator = Generator::new(seed, Features::of(seed));
+        let scenarios = std::iter::repeat_with(|| generator.small_scenario().into_program());
+        let mut programs = scenarios.filter(|program| program.items.len() <= SMALL_PROGRAM_BYTES);
+        let batch = Batch::gather(
+            format!("small_untyped_{seed}"),
+            prelude(),
+            || programs.next().unwrap(),
+            |_, error| is_misuse(error),
+        );
+        // Each compiler builds every program. They take turns, out of step with the features.
+        let turn = (seed + seed / 8) as usize;
+        let [one, other] = [turn, turn + 1].map(|it| &*compilers[it % compilers.len()]);
+        batch.check(str::to_owned, &["-O3", one], &mut report);
+        let mut flags = [UNOPTIMISED, CHECKED][(seed / 16 % 2) as usize].to_vec();
+        flags.push(other);
+        batch.check(str::to_owned, &flags, &mut report);
     }
 }

@@ -2,6 +2,9 @@
 
 use std::ops::Range;
 
+use super::bulk::Program;
+use super::indexing::CHURN;
+
 /// These enclose each expression whose value is an integer: what the shrinker may replace.
 pub const OPEN: char = '«';
 pub const CLOSE: char = '»';
@@ -22,6 +25,10 @@ pub struct Scenario {
     pub items: String,
 }
 
+pub fn prelude() -> String {
+    [PRELUDE, CHURN].concat()
+}
+
 /// A program that runs the scenario that its argument selects.
 pub fn program(scenarios: &[&Scenario]) -> String {
     let items: String = scenarios.iter().map(|scenario| lay_out(&scenario.items)).collect();
@@ -30,8 +37,9 @@ pub fn program(scenarios: &[&Scenario]) -> String {
     };
     let arms: String = scenarios.iter().enumerate().map(arm).collect();
     format!(
-        "{PRELUDE}{items}def main() {{\n  ~strPrint(\"start\\n\");\n  \
-         match ~readInt() with\n{arms}  | _ -> {{ 2 }}\n}}\n"
+        "{}{items}def main() {{\n  ~strPrint(\"start\\n\");\n  \
+         match ~readInt() with\n{arms}  | _ -> {{ 2 }}\n}}\n",
+        prelude()
     )
 }
 
@@ -62,6 +70,10 @@ fn expressions(text: &str) -> Vec<Range<usize>> {
 }
 
 impl Scenario {
+    pub fn into_program(self) -> Program {
+        Program { items: lay_out(&self.items), entry: format!("{}(world(true))", self.entry) }
+    }
+
     /// A smaller scenario for which `fails` still says how, or `None` if this one does not fail.
     /// Each expression in turn is replaced by 1, or else by one of its own operands.
     pub fn shrink(
