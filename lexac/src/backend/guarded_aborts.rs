@@ -14,8 +14,8 @@
 use std::collections::HashSet;
 use std::mem;
 
-use super::flat::{self, Op, Shape};
-use super::placement::{Home, Placement};
+use super::flat::{self, Shape};
+use super::placement::Placement;
 use crate::ir::{Clause, ClauseKind, Expr, ExprKind, Handler, Lambda, Local, LocalId, Program};
 use crate::provenance::Provenance;
 use crate::source::Span;
@@ -27,10 +27,7 @@ pub fn leaving_names(program: &flat::Program, placement: &Placement) -> HashSet<
     let named = sites.filter(|&(site, &is_labelled)| is_labelled && site.shape != Shape::Walked);
     let mut spans: HashSet<_> = named.map(|(site, _)| site.span).collect();
     program.visit(|_, step| {
-        let var = step.target;
-        if matches!(step.op, Op::Var { .. })
-            && (placement.home(var) == Home::Labelled || placement.is_pinned(var))
-        {
+        if placement.has_label(step.target) || placement.is_pinned(step.target) {
             // That of its `handle`, if it has one.
             spans.insert(step.span);
         }

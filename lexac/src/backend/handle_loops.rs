@@ -13,19 +13,27 @@
 use std::collections::{HashMap, HashSet};
 use std::mem;
 
+use super::placement::Placement;
 use super::silence::declares_variable;
 use crate::ir::{
     Clause, ClauseKind, Expr, ExprKind, FunctionId, Handler, Lambda, Local, LocalId, OperationId,
     Program, Resumption, Statement,
 };
-use crate::tree::{children, tails_mut};
+use crate::tree::{children, tails_mut, visit};
 
-pub fn convert(program: &mut Program) {
+/// `place` says where the variables of a program would live.
+pub fn convert(program: &mut Program, place: impl FnOnce(&Program) -> Placement) {
     // The clauses that this makes would have no provenance.
     if !program.provenance.labels.is_empty() {
         return;
     }
-    let kept = kept_locals(program);
+    let mut kept = kept_locals(program);
+    // A variable that is kept and has no label is on the heap, and outlives its `handle` anyway.
+    let state: Vec<_> = state_of(program).into_iter().filter(|var| kept.contains(var)).collect();
+    if !state.is_empty() {
+        let placement = place(program);
+        state.iter().filter(|&&var| !placement.has_label(var)).for_each(|var| _ = kept.remove(var));
+    }
     for (id, function) in (0..).map(FunctionId).zip(&mut program.functions) {
         let arity = function.lambda.params.len();
         for expr in tails_mut(&mut function.lambda.body, |_| true) {
@@ -62,6 +70,18 @@ pub fn convert(program: &mut Program) {
             }
         }
     }
+}
+
+fn state_of(program: &Program) -> Vec<LocalId> {
+    let mut state = Vec::new();
+    for function in &program.functions {
+        visit(&function.lambda.body, &mut |expr| {
+            if let ExprKind::Handle { handlers, .. } = &expr.kind {
+                state.extend(handlers.iter().flat_map(|it| &it.state).map(|&(var, _)| var));
+            }
+        });
+    }
+    state
 }
 
 /// The handlers and their variables.

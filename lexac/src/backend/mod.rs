@@ -102,7 +102,9 @@ fn analyse(
         tail_clauses::convert(program);
         passed_handlers::choose(program);
         deferred_clauses::convert(program);
-        handle_loops::convert(program);
+        // Later passes may find that a handler is not scoped after all.
+        let copying = Options { copy_stacks: true, ..*options };
+        handle_loops::convert(program, |program| flatten(program, &copying).2);
     }
     specialise::specialise(program);
     if !program.provenance.labels.is_empty() {

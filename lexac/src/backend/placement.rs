@@ -41,6 +41,11 @@ impl Placement {
         self.homes[&var]
     }
 
+    /// For any local, even of code that never runs.
+    pub fn has_label(&self, var: LocalId) -> bool {
+        self.homes.get(&var) == Some(&Home::Labelled)
+    }
+
     pub fn is_pinned(&self, var: LocalId) -> bool {
         self.pinned.contains(&var)
     }
