@@ -39,17 +39,28 @@ pub enum Command {
     },
     /// Report a program's errors and warnings, and build nothing
     Check {
+        #[command(flatten)]
+        warnings: WarningOptions,
         /// The Lexa program
         file: PathBuf,
     },
     /// Run a program in the reference interpreter, which names every misuse
     Eval {
+        #[command(flatten)]
+        warnings: WarningOptions,
         /// The Lexa program
         file: PathBuf,
         /// Its arguments
         #[arg(trailing_var_arg = true, allow_hyphen_values = true)]
         args: Vec<String>,
     },
+}
+
+#[derive(Args)]
+pub struct WarningOptions {
+    /// Make every warning an error
+    #[arg(long, overrides_with = "deny_warnings")]
+    pub deny_warnings: bool,
 }
 
 #[derive(Args)]
@@ -70,6 +81,9 @@ pub struct BuildOptions {
     /// Copy the stacks of every multi-shot continuation, even where its resumes could share them
     #[arg(long, overrides_with = "copy_stacks")]
     pub copy_stacks: bool,
+
+    #[command(flatten)]
+    pub warnings: WarningOptions,
 
     /// Keep the generated C beside the program
     #[arg(long)]

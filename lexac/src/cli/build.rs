@@ -86,13 +86,14 @@ impl Generated {
             debug,
             checked,
             copy_stacks,
+            warnings,
             output_c,
             cc,
             libraries,
             library_dirs,
             include_dirs,
         } = options;
-        let Checked { program, sources, mut inputs } = check(file)?;
+        let Checked { program, sources, mut inputs } = check(file, &warnings)?;
         for input in &extra_inputs {
             File::open(input).map_err(|error| Failure::io("cannot read", input, &error))?;
         }

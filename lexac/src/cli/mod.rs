@@ -15,7 +15,7 @@ use clap::Parser;
 use crate::diagnostic::{self, Diagnostics};
 use crate::source::Sources;
 use crate::{eval, frontend, ir, loader};
-use arguments::{Arguments, Command};
+use arguments::{Arguments, Command, WarningOptions};
 
 /// Why a command ends with status 1.
 enum Failure {
@@ -34,10 +34,9 @@ pub fn main() -> ExitCode {
     let status = match command {
         None => build::build(files, &output, build).map(|()| 0),
         Some(Command::Run { build, file, args }) => build::run(&file, args, build).map(|()| 0),
-        Some(Command::Check { file }) => check(&file).map(|_| 0),
-        Some(Command::Eval { file, args }) => {
-            check(&file).map(|checked| eval::run(&checked.program, &checked.sources, &args) as u8)
-        }
+        Some(Command::Check { warnings, file }) => check(&file, &warnings).map(|_| 0),
+        Some(Command::Eval { warnings, file, args }) => check(&file, &warnings)
+            .map(|checked| eval::run(&checked.program, &checked.sources, &args) as u8),
     };
     ExitCode::from(status.unwrap_or_else(|failure| {
         if let Failure::Message(message) = failure {
@@ -54,11 +53,15 @@ struct Checked {
     inputs: Vec<PathBuf>,
 }
 
-fn check(file: &Path) -> Result<Checked, Failure> {
-    let frontend::Analysis { program, sources, diagnostics, inputs } =
+fn check(file: &Path, warnings: &WarningOptions) -> Result<Checked, Failure> {
+    let frontend::Analysis { program, sources, mut diagnostics, inputs } =
         frontend::analyze(file, &disk::Disk)
             .map_err(|error| Failure::io("cannot read", file, &error))?;
+    if warnings.deny_warnings {
+        diagnostics.deny_warnings();
+    }
     report(&diagnostics, &sources);
+    let program = program.filter(|_| !diagnostics.has_errors());
     Ok(Checked { program: program.ok_or(Failure::Reported)?, sources, inputs })
 }
 

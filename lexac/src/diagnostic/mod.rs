@@ -74,6 +74,12 @@ impl Diagnostics {
         }
     }
 
+    /// Makes an error of each warning so far.
+    pub fn deny_warnings(&mut self) {
+        self.kept.iter_mut().for_each(|diagnostic| diagnostic.severity = Severity::Error);
+        self.errors += std::mem::take(&mut self.warnings);
+    }
+
     pub fn has_errors(&self) -> bool {
         self.errors > 0
     }

@@ -168,3 +168,17 @@ fn mistakes_get_one_line() {
     assert_eq!(project.lexac(&["main.lx", "-O4"]).status, Some(2));
     project.lexac(&["--version"]).prints(concat!("lexac ", env!("CARGO_PKG_VERSION"), "\n"));
 }
+
+#[test]
+fn every_command_can_deny_warnings() {
+    let project = Project::new("def one(x) { 1 } def main() { ~printInt(one()) }");
+    let commands: [&[&str]; 4] = [&["check"], &["eval"], &["run"], &["-o", "out.c"]];
+    for command in commands {
+        let outcome = project.lexac(&[command, &["--deny-warnings", "main.lx"]].concat());
+        outcome.fails_with("main.lx:1:41: error: `one` takes 1 argument");
+        assert_eq!((&*outcome.stdout, &*project.listing(".")), ("", "main.lx tmp"));
+    }
+    assert_eq!(project.lexac(&["check", "main.lx"]).status, Some(0));
+    project.write("main.lx", "def main() { ~printInt(1) }");
+    project.lexac(&["eval", "--deny-warnings", "main.lx"]).prints("1\n");
+}
