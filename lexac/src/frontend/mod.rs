@@ -46,6 +46,7 @@ fn check(modules: &[loader::Module], diagnostics: &mut Diagnostics) -> Option<ir
     }
     par_check::check(&program, &annotations.declarations, diagnostics);
     if !diagnostics.has_errors() {
+        types::audit(&program, &annotations, diagnostics);
         backend::warnings(&program).into_iter().for_each(|warning| diagnostics.push(warning));
     }
     Some(program)

@@ -33,6 +33,9 @@ impl<'a> Resolver<'a, '_> {
 
     fn data_type(&mut self, definition: &'a ast::TypeDefinition) {
         let id = DataId(self.annotations.data.len() as u32);
+        if self.in_library && definition.name.text == "channel" {
+            self.annotations.channel = Some(id);
+        }
         let params = self.type_params(&definition.type_params);
         let variable =
             definition.variable.as_ref().map(|name| self.bind(name, Meaning::Capability));
@@ -58,6 +61,10 @@ impl<'a> Resolver<'a, '_> {
     fn effect(&mut self, effect: &'a ast::Effect) {
         let params = self.type_params(&effect.type_params);
         let globals = self.globals;
+        if self.in_library && effect.name.text == "Async" {
+            let id = EffectId(self.annotations.effects.len() as u32);
+            self.annotations.spawn = Some((id, globals.operations["spawn"]));
+        }
         let operations = effect.operations.iter().map(|operation| {
             let signature = self.scoped(|resolver| resolver.operation_signature(operation));
             (globals.operations[operation.name.text.as_str()], signature)

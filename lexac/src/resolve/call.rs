@@ -110,7 +110,7 @@ impl<'a> Resolver<'a, '_> {
                 self.check_c_arguments(args);
                 ExprKind::CCall { name: name.to_owned(), args: self.exprs(args) }
             }
-            (Some(Primitive::BoxFloat), [number]) => self.box_float(number).kind,
+            (Some(Primitive::BoxFloat), [number]) => self.box_float(number, span),
             (Some(primitive), _) if primitive.arity() == args.len() => {
                 ExprKind::Primitive(primitive, self.exprs(args))
             }

@@ -53,8 +53,12 @@ fn on_floats(op: BinaryOp) -> Option<Primitive> {
 }
 
 impl<'a> Resolver<'a, '_> {
-    pub(super) fn box_float(&mut self, number: &'a ast::Expr) -> Expr {
-        self.number(number).into_float()
+    pub(super) fn box_float(&mut self, number: &'a ast::Expr, span: Span) -> ExprKind {
+        let float = self.number(number).into_float().kind;
+        if let ExprKind::Word(_) = float {
+            self.annotations.boxed_literals.insert(span);
+        }
+        float
     }
 
     fn number(&mut self, expr: &'a ast::Expr) -> Number {

@@ -31,8 +31,14 @@ pub struct Annotations {
     pub brackets: HashMap<Span, Brackets>,
     /// The words that are not integers.
     pub literals: HashMap<Span, Type>,
+    /// The words that are written as `~boxFloat` of a float literal.
+    pub boxed_literals: HashSet<Span>,
     /// The span of each arm's pattern, by that of its body.
     pub patterns: HashMap<Span, Span>,
+    /// The library's `channel`, whose declaration does not show that it is mutable.
+    pub channel: Option<DataId>,
+    /// The library's `Async.spawn`, whose signature does not show that the task runs later.
+    pub spawn: Option<(EffectId, OperationId)>,
 }
 
 pub struct DataType {

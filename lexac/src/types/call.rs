@@ -14,12 +14,19 @@ impl Checker<'_> {
     pub(super) fn call(&mut self, callee: &Expr, args: &[Expr], span: Span) -> Type {
         let ty = self.infer(callee);
         let brackets = self.annotations.brackets.get(&span).unwrap_or(NO_BRACKETS);
-        match self.head(&ty).parts() {
+        let head = self.head_for_use(&ty, |checker| {
+            let (params, result) = (vec![Type::Any; args.len()], checker.unknown());
+            let function = Function { binders: Default::default(), params, result };
+            (brackets.labels == 0).then_some(Shape::Function(function))
+        });
+        match head.parts() {
             Some((captures, Shape::Function(function)))
                 if function.binders.labels.len() == brackets.labels =>
             {
                 self.require(captures, callee.span);
+                let start = self.solver.now();
                 let (result, variables) = self.apply(function, brackets, args, span);
+                self.log_need(captures, start);
                 let site =
                     Site::Call { labels: brackets.labels, variables, callee: captures.clone() };
                 self.exceptional.add_site(span, site);
@@ -49,7 +56,7 @@ impl Checker<'_> {
         args: &[Expr],
         span: Span,
     ) -> (Type, Vec<Captures>) {
-        let binders = &function.binders;
+        let (binders, start) = (&function.binders, self.solver.now());
         let (labels, args) = args.split_at(brackets.labels);
         let labels: Vec<_> =
             labels.iter().map(|label| (self.infer_handler(label), label.span)).collect();
@@ -78,6 +85,8 @@ impl Checker<'_> {
             self.report(Diagnostic::error(span, message));
         }
         self.arguments_against(args, params);
+        self.log_instantiation(&chosen, start, span);
+        chosen.captures.values().for_each(|argument| self.log_need(argument, start));
         let variables = binders.variables.iter().map(|variable| {
             self.exceptional.instantiate(*variable, chosen.captures[variable].clone());
             chosen.captures[variable].clone()

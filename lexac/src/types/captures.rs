@@ -46,6 +46,10 @@ struct Set {
 pub struct Solver {
     sets: Vec<Set>,
     births: HashMap<LocalId, Tick>,
+    /// The capabilities in scope, innermost last.
+    open: Vec<LocalId>,
+    /// The last tick of each scope that has ended.
+    ends: HashMap<LocalId, Tick>,
     clock: Tick,
     /// For the checker to take and report.
     pub violations: Vec<Violation>,
@@ -58,8 +62,32 @@ impl Solver {
     }
 
     pub fn enter_scope(&mut self, capability: LocalId) {
+        let birth = self.tick();
+        self.births.insert(capability, birth);
+        self.open.push(capability);
+    }
+
+    pub fn tick(&mut self) -> Tick {
         self.clock += 1;
-        self.births.insert(capability, self.clock);
+        self.clock
+    }
+
+    pub fn depth(&self) -> usize {
+        self.open.len()
+    }
+
+    pub fn leave_scopes(&mut self, depth: usize) {
+        self.ends.extend(self.open.drain(depth..).map(|capability| (capability, self.clock)));
+    }
+
+    /// The ticks after the birth of `capability` at which it was in scope.
+    pub fn scope(&self, capability: LocalId) -> Range<Tick> {
+        self.birth(capability) + 1..self.ends.get(&capability).map_or(0, |end| end + 1)
+    }
+
+    /// Whether `inner` is bound in the scope of `outer`.
+    pub fn encloses(&self, outer: LocalId, inner: LocalId) -> bool {
+        self.scope(outer).contains(&self.birth(inner))
     }
 
     pub fn birth(&self, capability: LocalId) -> Tick {

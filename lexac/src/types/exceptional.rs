@@ -119,7 +119,7 @@ impl Checker<'_> {
     }
 
     /// The capabilities and type parameters in `ty`.
-    fn mentioned(&self, ty: &Type) -> Vec<LocalId> {
+    pub(super) fn mentioned(&self, ty: &Type) -> Vec<LocalId> {
         let (mut names, mut seen, mut pending) = (Vec::new(), HashSet::new(), vec![ty.clone()]);
         while let Some(ty) = pending.pop() {
             match self.head(&ty) {

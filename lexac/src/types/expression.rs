@@ -1,6 +1,7 @@
 //! Expressions and statements.
 
 use super::Checker;
+use super::audit::Access;
 use super::ty::{Base, Captures, DataId, Shape, Type};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{BinaryOp, Expr, ExprKind, LocalId, Statement};
@@ -9,6 +10,10 @@ use crate::source::Span;
 impl Checker<'_> {
     /// `expected` is older than everything bound in `expr`, which is why none of that can escape.
     pub(super) fn check(&mut self, expr: &Expr, expected: &Type) {
+        self.scoped(|checker| checker.check_by_kind(expr, expected));
+    }
+
+    fn check_by_kind(&mut self, expr: &Expr, expected: &Type) {
         let span = expr.span;
         if self.typed && opens_scope(expr) && matches!(self.head(expected), Type::Any) {
             // `any` has no age, so the value first gets a type that has.
@@ -33,22 +38,25 @@ impl Checker<'_> {
                 let item = if self.typed { self.unknown() } else { Type::Any };
                 self.flow(&Type::container(DataId::REF, &item), expected, span);
                 words.iter().for_each(|word| self.check(word, &item));
+                self.log_cell(Access::Allocate, &item, span);
             }
             ExprKind::Construct(id, fields) => self.construct(*id, fields, span, expected),
             ExprKind::Match { subject, arms } => self.match_(subject, arms, expected),
             ExprKind::Region { region, body } => {
                 self.solver.enter_scope(*region);
+                self.log_region(*region);
                 self.types.insert(*region, Type::compound(*region, Shape::Region));
                 self.check(body, expected);
             }
             ExprKind::Handle { handlers, body } => self.handle(handlers, body, span, expected),
             ExprKind::Try { body, cleanup } => {
-                self.check(body, expected);
-                self.infer(cleanup);
+                let body = self.needs_of(span, |checker| checker.check(body, expected));
+                let cleanup = self.needs_of(span, |checker| drop(checker.infer(cleanup)));
+                self.log_try(body, cleanup);
             }
             ExprKind::Par { branches, body } => {
                 for (name, value) in branches {
-                    self.val(*name, value);
+                    self.branch(value.span, |checker| checker.val(*name, value));
                 }
                 self.check(body, expected);
             }
@@ -62,24 +70,30 @@ impl Checker<'_> {
     pub(super) fn infer(&mut self, expr: &Expr) -> Type {
         let span = expr.span;
         match &expr.kind {
+            // A program may take this float for an `int` and still build; the audit warns of it.
+            ExprKind::Word(_) if self.annotations.boxed_literals.contains(&span) => {
+                if self.log.is_some() { Type::FLOAT } else { Type::Any }
+            }
             ExprKind::Word(_) => self.annotations.literals.get(&span).cloned().unwrap_or(Type::INT),
             ExprKind::String(_) => Type::STRING,
             ExprKind::Local(local) => self.local(*local, span),
             ExprKind::Function(id) => self.specialize(&self.functions[id.index()].clone()),
             ExprKind::Binary(op, left, right) => self.binary(*op, left, right),
             ExprKind::Call { callee, args } => self.call(callee, args, span),
-            ExprKind::Primitive(primitive, args) => self.primitive(*primitive, args),
+            ExprKind::Primitive(primitive, args) => self.primitive(*primitive, args, span),
             ExprKind::CCall { args, .. } => self.untyped_call(args),
             ExprKind::Load { block, index } => self.word_of(block, index),
             ExprKind::Store { block, index, value } => {
                 let word = self.word_of(block, index);
                 self.check(value, &word);
+                self.log_cell(Access::Store, &word, span);
                 word
             }
             ExprKind::ReadVar(var) => self.var(*var, span),
             ExprKind::WriteVar(var, value) => {
                 let contents = self.var(*var, span);
                 self.check(value, &contents);
+                self.log_assignment(*var, span);
                 contents
             }
             ExprKind::Raise { handler, operation, args } => {
@@ -108,6 +122,7 @@ impl Checker<'_> {
     }
 
     fn local(&mut self, local: LocalId, span: Span) -> Type {
+        self.log_kept(local);
         let Some(effect) = self.exceptional.effect_of(local) else {
             return self.specialize(&self.type_of(local));
         };
@@ -137,6 +152,7 @@ impl Checker<'_> {
     }
 
     fn var(&mut self, var: LocalId, span: Span) -> Type {
+        self.log_access(var);
         self.require(&self.storage.get(&var).cloned().unwrap_or_default(), span);
         self.type_of(var)
     }
@@ -172,7 +188,8 @@ impl Checker<'_> {
     /// The type of `block[index]`.
     fn word_of(&mut self, block: &Expr, index: &Expr) -> Type {
         let ty = self.infer(block);
-        let head = self.head(&ty);
+        let head = self
+            .head_for_use(&ty, |checker| Some(Shape::Data(DataId::REF, vec![checker.unknown()])));
         if let Some((_, Shape::Function(_))) = head.parts().filter(|_| self.typed) {
             let message = format!("expected a `ref`, found `{}`", self.show(&ty));
             let hint = "brackets instantiate only a name that is declared with them, as in \
@@ -202,6 +219,7 @@ impl Checker<'_> {
             Statement::Var { var, region: Some(region), initial } => {
                 let home = self.region(region);
                 self.initialize(*var, initial);
+                self.log_declaration(*var);
                 self.storage.insert(*var, home);
             }
             Statement::Rec(group) => self.rec(group),
@@ -222,16 +240,17 @@ impl Checker<'_> {
                 self.patterns(subject, arms);
                 arms.iter().for_each(|(_, body)| self.discard_value(body));
             }
-            ExprKind::Block(statements, result) => {
-                statements.iter().for_each(|statement| self.statement(statement));
-                self.discard_value(result);
-            }
+            ExprKind::Block(statements, result) => self.scoped(|checker| {
+                statements.iter().for_each(|statement| checker.statement(statement));
+                checker.discard_value(result);
+            }),
             _ => drop(self.infer(expr)),
         }
     }
 
     fn val(&mut self, name: LocalId, value: &Expr) {
         let ty = self.check_annotated(name, value).unwrap_or_else(|| self.infer(value));
+        self.log_alias(name, value);
         self.types.insert(name, ty);
     }
 
@@ -261,7 +280,7 @@ impl Checker<'_> {
 
     fn region(&mut self, region: &Expr) -> Captures {
         let ty = self.infer(region);
-        let head = self.head(&ty);
+        let head = self.head_for_use(&ty, |_| Some(Shape::Region));
         let Some((captures, Shape::Region)) = head.parts() else {
             self.misuse(&ty, "a region", region.span);
             return Captures::default();

@@ -1,6 +1,7 @@
 //! Subtyping: a value of one type flows to a place of another. Unknowns are solved on the way.
 
 use super::Checker;
+use super::audit::Access;
 use super::captures::Tick;
 use super::exceptional::Barrier;
 use super::ty::{Base, Captures, Function, Shape, Substitution, Type, UnknownId};
@@ -58,7 +59,7 @@ impl Checker<'_> {
     /// The value at `span` goes where an `expected` is needed.
     pub(super) fn flow(&mut self, actual: &Type, expected: &Type, span: Span) {
         self.fuel = limits::TYPE_SIZE;
-        match self.subtype(actual, expected, span) {
+        match self.scoped(|checker| checker.subtype(actual, expected, span)) {
             Ok(()) => {}
             Err(Failure::TooLarge) if self.typed || self.exceptional.is_in_use() => {
                 let message = format!("the type of this has more than {} parts", limits::TYPE_SIZE);
@@ -71,7 +72,9 @@ impl Checker<'_> {
                     Diagnostic::error(span, "the type of this would have to contain itself");
                 self.report(error.hint("declare a recursive type with `type`"));
             }
-            Err(_) if self.typed => self.mismatch(actual, expected, span),
+            Err(_) if self.typed && self.is_worth_reporting(actual, expected) => {
+                self.mismatch(actual, expected, span)
+            }
             Err(Failure::TooLarge) => {}
             // Untyped code may do this, but the value loses its type.
             Err(_) => {
@@ -81,6 +84,35 @@ impl Checker<'_> {
             }
         }
         self.report_violations();
+    }
+
+    /// The audit infers types that `check` leaves as `any`. Where one of them does not fit, it goes
+    /// back to that, unless a float's bits would be taken for something else.
+    fn is_worth_reporting(&self, actual: &Type, expected: &Type) -> bool {
+        let is_float = |ty| matches!(self.head(ty), Type::Base(Base::Float));
+        self.log.is_none() || is_float(actual) || is_float(expected)
+    }
+
+    /// The head of `ty`, which is about to be used as a `shape`. If nothing is known of it yet,
+    /// `check` makes it `any` and loses track of what it captures. The audit gives it that shape.
+    pub(super) fn head_for_use(
+        &mut self,
+        ty: &Type,
+        shape: impl FnOnce(&mut Self) -> Option<Shape>,
+    ) -> Type {
+        if self.log.is_some()
+            && self.typed
+            && let Type::Unknown(id) = self.head(ty)
+            && let Unknown::Open { horizon } = self.unknowns[id.0]
+            && let Some(shape) = shape(self)
+        {
+            self.fuel = limits::TYPE_SIZE;
+            let used = Type::compound(Captures::default(), shape);
+            if let Ok(solution) = self.outline(&used, id, horizon, &mut Vec::new()) {
+                self.unknowns[id.0] = Unknown::Solved(solution);
+            }
+        }
+        self.head(ty)
     }
 
     fn spend(&mut self) -> Flow {
@@ -203,6 +235,7 @@ impl Checker<'_> {
                 chosen
             });
         }
+        self.log_conversion(&outer, &inner, span);
         for (takes, given) in from.params.iter().zip(&to.params) {
             self.subtype(&outer.apply(given), &inner.apply(takes), span)?;
         }
@@ -211,6 +244,11 @@ impl Checker<'_> {
 
     /// A value of type `ty` goes to untyped code if `outwards`, and else comes from it.
     fn cross_boundary(&mut self, ty: &Type, span: Span, outwards: bool) -> Flow {
+        if let Type::Param(_) = ty {
+            // The library's channels keep their items in untyped code.
+            self.log_cell(Access::Allocate, ty, span);
+            self.log_cell(Access::Store, ty, span);
+        }
         if let (Type::Param(param), true) = (ty, outwards) {
             self.exceptional.bar((*param).into(), Barrier::Untyped, span);
         }

@@ -48,11 +48,18 @@ impl Checker<'_> {
     }
 
     fn body(&mut self, lambda: &Lambda, signature: &Function, uses: SetId, span: Span) {
+        self.deferred(self.solver.now(), |checker| {
+            checker.scoped(|checker| checker.bind_and_check(lambda, signature, uses, span))
+        });
+    }
+
+    fn bind_and_check(&mut self, lambda: &Lambda, signature: &Function, uses: SetId, span: Span) {
         let binders = signature.binders.clone();
         for name in binders.capabilities().chain(binders.types.iter().copied()) {
             self.solver.enter_scope(name);
         }
         let body = lambda.body.span;
+        self.log_parameters(&binders, body);
         self.exceptional.add_site(span, Site::Function { body, binders, captures: uses.into() });
         let typed = self.typed || self.annotations.signatures.contains_key(&body);
         let outer =
@@ -136,6 +143,7 @@ impl Checker<'_> {
         for &param in &function.binders.types {
             let argument = self.unknown();
             self.exceptional.instantiate_type(param, argument.clone());
+            self.log_type_argument(param, &argument);
             chosen.types.insert(param, argument);
         }
         Function {

@@ -4,7 +4,7 @@ use super::Checker;
 use super::captures::{Policy, Reason};
 use super::exceptional::{Barrier, Site};
 use super::function::name_after_params;
-use super::ty::{Function, SetId, Shape, Substitution, Type};
+use super::ty::{Captures, Function, SetId, Shape, Substitution, Type};
 use crate::diagnostic::{Diagnostic, counted};
 use crate::ir::{Clause, ClauseKind, Expr, Handler, LocalId, OperationId, Resumption};
 use crate::provenance::EffectId;
@@ -30,11 +30,10 @@ impl Checker<'_> {
         let state = || handlers.iter().flat_map(|handler| &handler.state);
         state().for_each(|(var, initial)| self.initialize(*var, initial));
         let delimiter = Delimiter { captures: self.solver.free_uses(), answer };
-        if handlers
-            .iter()
-            .flat_map(|handler| &handler.clauses)
-            .any(|c| continuation_of(c).is_some())
-        {
+        let mut clauses = handlers.iter().flat_map(|handler| &handler.clauses);
+        let (start, can_suspend) =
+            (self.solver.now(), clauses.any(|c| continuation_of(c).is_some()));
+        if can_suspend {
             self.exceptional.add_site(span, Site::Handle(delimiter.captures.into()));
         }
         self.gathering(delimiter.captures, span, |checker| {
@@ -44,12 +43,16 @@ impl Checker<'_> {
                 checker.note_label(handler.label, &ty);
                 checker.types.insert(handler.label, ty);
             }
-            checker.check(body, answer);
+            if can_suspend {
+                checker.deferred(start, |checker| checker.check(body, answer));
+            } else {
+                checker.check(body, answer);
+            }
             state().for_each(|(var, _)| checker.enter_var(*var));
             for (handler, (effect, args)) in handlers.iter().zip(&effects) {
-                for clause in &handler.clauses {
-                    checker.clause(clause, *effect, args, &delimiter);
-                }
+                checker.clauses(handler, delimiter.captures, start, |checker, clause| {
+                    checker.clause(clause, handler.label, *effect, args, &delimiter)
+                });
             }
         });
     }
@@ -63,7 +66,14 @@ impl Checker<'_> {
         (*effect, args)
     }
 
-    fn clause(&mut self, clause: &Clause, effect: EffectId, args: &[Type], delimiter: &Delimiter) {
+    fn clause(
+        &mut self,
+        clause: &Clause,
+        label: LocalId,
+        effect: EffectId,
+        args: &[Type],
+        delimiter: &Delimiter,
+    ) {
         let first_birth = self.solver.now();
         let (params, result) = match self.effect(effect).operations.get(&clause.operation) {
             Some(Some(declared)) => {
@@ -86,6 +96,9 @@ impl Checker<'_> {
         // The handlers that came with the raise are not active where this clause runs.
         let passed = first_birth..self.solver.now();
         let uses = self.solver.set(passed.clone(), Policy::Forbid(Reason::Suspended));
+        if let Some(k) = continuation_of(clause) {
+            self.log_continuation(k, label, passed.clone(), clause, &params);
+        }
         let outer = self.suspended.clone();
         if !passed.is_empty() {
             self.suspended = passed;
@@ -119,8 +132,11 @@ impl Checker<'_> {
             chosen.captures.insert(variable, self.stand_in(variable).into());
         }
         for &param in &declared.binders.types {
-            chosen.types.insert(param, Type::Param(self.stand_in(param)));
+            let stand_in = self.stand_in(param);
+            self.log_type_argument(stand_in, &Type::Param(param));
+            chosen.types.insert(param, Type::Param(stand_in));
         }
+        self.log_stand_ins(&chosen, clause.span);
         let params: Vec<_> = declared.params.iter().map(|param| chosen.apply(param)).collect();
         (params, chosen.apply(&declared.result))
     }
@@ -152,12 +168,13 @@ impl Checker<'_> {
         span: Span,
     ) -> Type {
         let ty = self.infer_handler(handler);
-        let head = self.head(&ty);
+        let head = self.head_for_use(&ty, |checker| checker.handler_with(operation));
         let Some((captures, Shape::Handler(effect, type_args))) = head.parts() else {
             self.misuse(&ty, "a handler", handler.span);
             return self.untyped_call(args);
         };
         self.require(captures, handler.span);
+        let is_spawn = self.annotations.spawn == Some((*effect, operation));
         let effect = self.effect(*effect);
         let Some(Some(declared)) = effect.operations.get(&operation) else {
             if (self.typed || effect.exceptional) && !effect.operations.contains_key(&operation) {
@@ -172,35 +189,66 @@ impl Checker<'_> {
         };
         let signature =
             self.specialize_function(declared, Substitution::of_types(&effect.params, type_args));
+        let start = self.solver.now();
         let (result, variables) = self.apply_operation(&signature, args, span);
+        self.log_need(captures, start);
+        if is_spawn {
+            self.log_spawn(&variables[0], captures, span);
+        }
         for captures in variables {
             self.exceptional.bar(captures, Barrier::Operation, span);
         }
         result
     }
 
+    /// The shape of a handler of the one effect that declares `operation`, if there is just one.
+    fn handler_with(&mut self, operation: OperationId) -> Option<Shape> {
+        let effects = (0..).map(EffectId).zip(&self.annotations.effects);
+        let mut declaring = effects.filter(|(_, effect)| {
+            !effect.exceptional && effect.operations.contains_key(&operation)
+        });
+        let (id, effect) = declaring.next().filter(|_| declaring.next().is_none())?;
+        Some(Shape::Handler(id, effect.params.iter().map(|_| self.unknown()).collect()))
+    }
+
     pub(super) fn resume(&mut self, continuation: &Expr, with: &Resumption, span: Span) -> Type {
-        let (argument, answer) = self.continuation(continuation, span);
+        let (captures, argument, answer) = self.continuation(continuation, span);
+        let start = self.solver.now();
         match with {
             Resumption::Value(value) => self.check(value, &argument),
             Resumption::Computation(computation) => {
-                let uses = self.solver.set(self.suspended.clone(), Policy::Drop);
-                self.gathering(uses, span, |checker| checker.check(computation, &argument));
+                let held = self.held_by(continuation).unwrap_or(self.suspended.clone());
+                let uses = self.solver.set(held, Policy::Drop);
+                self.gathering(uses, span, |checker| {
+                    checker.computation(continuation, span, |checker| {
+                        checker.check(computation, &argument)
+                    })
+                });
             }
         }
+        self.log_need(&captures, start);
         answer
     }
 
-    /// The types of the argument and the answer of a continuation that `span` resumes or discards.
-    pub(super) fn continuation(&mut self, continuation: &Expr, span: Span) -> (Type, Type) {
-        let ty = self.infer(continuation);
-        let head = self.head(&ty);
+    /// The captures, argument and answer of a continuation that `span` resumes or discards.
+    pub(super) fn continuation(
+        &mut self,
+        continuation: &Expr,
+        span: Span,
+    ) -> (Captures, Type, Type) {
+        let ty = match self.used_in_place(continuation) {
+            Some(k) => self.type_of(k),
+            None => self.infer(continuation),
+        };
+        let head = self.head_for_use(&ty, |checker| {
+            Some(Shape::Continuation { argument: checker.unknown(), answer: checker.unknown() })
+        });
         let Some((captures, Shape::Continuation { argument, answer })) = head.parts() else {
             self.misuse(&ty, "a continuation", continuation.span);
-            return (Type::Any, Type::Any);
+            return (Captures::default(), Type::Any, Type::Any);
         };
         self.require(captures, span);
         self.exceptional.add_site(span, Site::Resume(captures.clone()));
-        (argument.clone(), answer.clone())
+        (captures.clone(), argument.clone(), answer.clone())
     }
 }

@@ -5,6 +5,7 @@
 //! about such handlers give errors.
 
 pub mod annotations;
+mod audit;
 mod call;
 mod captures;
 mod data;
@@ -22,45 +23,28 @@ use std::collections::{HashMap, HashSet};
 use std::ops::Range;
 
 use crate::diagnostic::Diagnostics;
-use crate::ir::{FunctionId, Local, LocalId, Program};
+use crate::ir::{self, FunctionId, Local, LocalId, Program};
 use crate::provenance::EffectId;
 use crate::source::Span;
 use annotations::{Annotations, DataType, Effect};
 use captures::{Solver, Tick};
 use ty::{Captures, DataId, SetId, Type, replace_names};
 
-/// Also fills in `program.provenance`.
+/// Reports the errors, and fills in `program.provenance`.
 pub fn check(program: &mut Program, annotations: &Annotations, diagnostics: &mut Diagnostics) {
-    let mut solver = Solver::default();
-    let mut checker = Checker {
-        annotations,
-        facts: variance::DataFacts::new(annotations),
-        operations: &program.operations,
-        locals: &mut program.locals,
-        declarations: annotations.declarations.clone(),
-        functions: Vec::new(),
-        types: HashMap::new(),
-        storage: HashMap::new(),
-        unknowns: Vec::new(),
-        uses: solver.free_uses(),
-        solver,
-        suspended: 0..0,
-        typed: false,
-        fuel: 0,
-        exceptional: Default::default(),
-        reported: HashSet::new(),
-        ambiguities: HashSet::new(),
-        diagnostics,
-    };
-    checker.functions =
-        program.functions.iter().map(|f| checker.top_level_type(&f.lambda)).collect();
-    let has_exceptional = annotations.effects.iter().any(|effect| effect.exceptional);
-    for (index, function) in program.functions.iter().enumerate() {
-        if has_exceptional || annotations.annotated.contains(&FunctionId(index as u32)) {
-            checker.top_level_body(function, index);
-        }
-    }
+    let Program { functions, operations, locals, .. } = program;
+    let mut checker = Checker::new(annotations, operations, locals, None, diagnostics);
+    checker.functions(functions, annotations.effects.iter().any(|effect| effect.exceptional));
     program.provenance = checker.provenance();
+}
+
+/// Warns of the escapes that `check` allows, in a program that has passed it.
+pub fn audit(program: &Program, annotations: &Annotations, diagnostics: &mut Diagnostics) {
+    let mut locals = program.locals[..annotations.declarations.len()].to_vec();
+    let log = Some(audit::Log::default());
+    let mut checker = Checker::new(annotations, &program.operations, &mut locals, log, diagnostics);
+    checker.functions(&program.functions, false);
+    checker.judge_log(&program.functions);
 }
 
 struct Checker<'a> {
@@ -86,12 +70,57 @@ struct Checker<'a> {
     /// How many more parts of types the current flow may visit.
     fuel: usize,
     exceptional: exceptional::Exceptional,
+    /// Present in the audit, which has stricter rules and gives only warnings.
+    log: Option<audit::Log>,
     reported: HashSet<Span>,
     ambiguities: HashSet<[LocalId; 2]>,
     diagnostics: &'a mut Diagnostics,
 }
 
 impl<'a> Checker<'a> {
+    fn new(
+        annotations: &'a Annotations,
+        operations: &'a [String],
+        locals: &'a mut Vec<Local>,
+        log: Option<audit::Log>,
+        diagnostics: &'a mut Diagnostics,
+    ) -> Self {
+        let mut solver = Solver::default();
+        Checker {
+            annotations,
+            facts: variance::DataFacts::new(
+                annotations,
+                annotations.channel.filter(|_| log.is_some()),
+            ),
+            operations,
+            locals,
+            declarations: annotations.declarations.clone(),
+            functions: Vec::new(),
+            types: HashMap::new(),
+            storage: HashMap::new(),
+            unknowns: Vec::new(),
+            uses: solver.free_uses(),
+            solver,
+            suspended: 0..0,
+            typed: false,
+            fuel: 0,
+            exceptional: Default::default(),
+            log,
+            reported: HashSet::new(),
+            ambiguities: HashSet::new(),
+            diagnostics,
+        }
+    }
+
+    fn functions(&mut self, functions: &[ir::Function], untyped_too: bool) {
+        self.functions = functions.iter().map(|f| self.top_level_type(&f.lambda)).collect();
+        for (index, function) in functions.iter().enumerate() {
+            if untyped_too || self.annotations.annotated.contains(&FunctionId(index as u32)) {
+                self.top_level_body(function, index);
+            }
+        }
+    }
+
     fn data(&self, id: DataId) -> &'a DataType {
         &self.annotations.data[id.0 as usize]
     }
@@ -140,6 +169,14 @@ impl<'a> Checker<'a> {
     fn require(&mut self, captures: &Captures, span: Span) {
         self.solver.include(captures, &self.uses.into(), span);
         self.report_violations();
+    }
+
+    /// Checks code, and ends the scopes that it opens.
+    fn scoped<T>(&mut self, check: impl FnOnce(&mut Self) -> T) -> T {
+        let depth = self.solver.depth();
+        let result = check(self);
+        self.solver.leave_scopes(depth);
+        result
     }
 
     /// Checks code that runs as part of the current function, and gathers its needs in `uses` too.

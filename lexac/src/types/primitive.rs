@@ -1,15 +1,26 @@
 //! The types of the primitives.
 
 use super::Checker;
+use super::audit::Access;
 use super::ty::{DataId, Type};
 use crate::ir::Expr;
 use crate::primitive::Primitive::{self, *};
+use crate::source::Span;
 
 impl Checker<'_> {
-    pub(super) fn primitive(&mut self, primitive: Primitive, args: &[Expr]) -> Type {
+    pub(super) fn primitive(&mut self, primitive: Primitive, args: &[Expr], span: Span) -> Type {
         let item = self.unknown();
         let (params, result) = signature(primitive, item.clone());
         self.arguments_against(args, &params);
+        match primitive {
+            ListNode | ListAppend | QueueMake | ArrayMake | ArrayMakeInit => {
+                self.log_cell(Access::Allocate, &item, span)
+            }
+            ListSetHead | ListSetTail | QueueEnq | ArraySet | ArrayPush => {
+                self.log_cell(Access::Store, &item, span)
+            }
+            _ => {}
+        }
         if matches!(primitive, ListMax | ListPrint | ArrayPrint | ArrayPrintChars) {
             self.flow(&item, &Type::INT, args[0].span);
         }

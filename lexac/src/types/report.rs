@@ -4,7 +4,7 @@ use super::Checker;
 use super::captures::{Reason, Violation};
 use super::exceptional::Barrier;
 use super::ty::{Captures, Function, Shape, Type};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Severity};
 use crate::ir::LocalId;
 use crate::source::Span;
 
@@ -13,9 +13,12 @@ const LONGEST_TYPE: usize = 160;
 
 impl Checker<'_> {
     /// One mistake can break several rules at one place: the first is enough.
-    pub(super) fn report(&mut self, error: Diagnostic) {
-        if self.reported.insert(error.span) {
-            self.diagnostics.push(error);
+    pub(super) fn report(&mut self, mut diagnostic: Diagnostic) {
+        if self.log.is_some() {
+            diagnostic.severity = Severity::Warning;
+        }
+        if self.reported.insert(diagnostic.span) {
+            self.diagnostics.push(diagnostic);
         }
     }
 
@@ -69,16 +72,26 @@ impl Checker<'_> {
                          capability variable: `def f[c](g: {{c}} () -> int)`"
                     ),
                 ),
+                Reason::Suspended if self.log.is_some() => (
+                    format!("`{name}` is used in a continuation that does not hold it"),
+                    format!(
+                        "only the continuation of the clause that takes `{name}` holds it: resume \
+                         that one by its name, or use a `def` clause"
+                    ),
+                ),
                 Reason::Suspended => (
                     format!("`{name}` is used outside the code that raised"),
                     "use it in a `def` clause, or inside `resume k { … }`".to_owned(),
                 ),
             };
-            let note = format!("`{name}` is bound here");
-            self.report(
-                Diagnostic::error(span, message).note(self.declared(capability), note).hint(hint),
-            );
+            self.report_about(capability, Diagnostic::error(span, message).hint(hint));
         }
+    }
+
+    /// Also shows where `capability` is bound.
+    pub(super) fn report_about(&mut self, capability: LocalId, diagnostic: Diagnostic) {
+        let note = format!("`{}` is bound here", self.name(capability));
+        self.report(diagnostic.note(self.declared(capability), note));
     }
 
     pub(super) fn show(&self, ty: &Type) -> String {

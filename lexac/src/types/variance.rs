@@ -13,15 +13,18 @@ pub struct DataFacts {
 }
 
 impl DataFacts {
-    pub fn new(annotations: &Annotations) -> Self {
+    /// `mutable` is a declared type that is to be treated as `ref` is.
+    pub fn new(annotations: &Annotations, mutable: Option<DataId>) -> Self {
         let count = annotations.data.len();
         let mut survey = Survey {
             annotations,
             invariant: Spread { holds: vec![false; count], implies: vec![Vec::new(); count] },
             exceptional: Spread { holds: vec![false; count], implies: vec![Vec::new(); count] },
         };
-        for built_in in [DataId::REF, DataId::LIST, DataId::QUEUE, DataId::ARRAY] {
-            survey.invariant.holds[built_in.0 as usize] = true;
+        for data in
+            [DataId::REF, DataId::LIST, DataId::QUEUE, DataId::ARRAY].into_iter().chain(mutable)
+        {
+            survey.invariant.holds[data.0 as usize] = true;
         }
         for constructor in annotations.constructors.values() {
             if let Some(owner) = constructor.data {

@@ -1,5 +1,6 @@
 //! Tests of `lexac` as a command: what it reads, what it says and what it writes.
 
+mod audit;
 mod command_line;
 mod diagnostics;
 mod limits;
