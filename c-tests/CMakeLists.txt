@@ -14,6 +14,14 @@ file(GLOB_RECURSE HEADERS CONFIGURE_DEPENDS "${ROOT}/include/*.h" harness/*.h mo
 file(GLOB CASES CONFIGURE_DEPENDS cases/*.c)
 file(GLOB SUPPORT CONFIGURE_DEPENDS harness/*.c model/*.c)
 
+# These know registers that gcc 12 and clang 14 do not. They are tried where they are installed.
+foreach(compiler clang-19 gcc-14)
+  find_program(PATH_OF_${compiler} ${compiler})
+  if(PATH_OF_${compiler})
+    list(APPEND NEWER_COMPILERS ${compiler})
+  endif()
+endforeach()
+
 # compile(<list to append the object to> <directory> <source> <compiler and flags>...)
 function(compile list directory source)
   get_filename_component(source "${source}" ABSOLUTE)
@@ -108,6 +116,20 @@ add_test(NAME valgrind/cases
          COMMAND valgrind --quiet --error-exitcode=1 --leak-check=no ./gcc-O2 --instrumented
                  random_programs in_place machine references branches_resume_one_virtual_continuation_at_once
                  a_continuation_moves_to_a_new_thread_at_every_raise)
+
+foreach(compiler IN ITEMS gcc clang LISTS NEWER_COMPILERS)
+  add_test(NAME registers/${compiler} COMMAND "${CHECKS}/registers.sh" ${compiler})
+  foreach(model PIE PIC)
+    set(name intel-${compiler}-${model})
+    program(${name} WITH ${compiler} -O2 -masm=intel -f${model}
+            SOURCES cases/handlers.c cases/tail_resumes.c LINK ${HARNESS} "${STATIC}")
+    add_test(NAME intel/${compiler}-${model} COMMAND ./${name})
+  endforeach()
+endforeach()
+program(real_calls WITH gcc -O2 -Wl,--wrap=trek_raise,--wrap=trek_resume_final
+        SOURCES programs/real_calls.c LINK "${STATIC}")
+add_test(NAME registers/real_calls COMMAND ./real_calls)
+add_test(NAME safe_stack COMMAND "${CHECKS}/safe_stack.sh" "${STATIC}")
 
 # QEMU accepts the advice that makes a guard, and makes none.
 add_test(NAME qemu/guards COMMAND "${CHECKS}/qemu.sh" ./past_the_guard)

@@ -70,6 +70,16 @@ template <typename Function> TREK_INLINE trek_clause trek_make_clause(Function f
 #define TREK_RESUME_TAIL(k, value) TREK_RESUME_TAIL_((k), (trek_word)(value))
 #define TREK_RESUME_FINAL_TAIL(k, value) TREK_RESUME_FINAL_TAIL_((k), (trek_word)(value))
 
+/* Defines `name()`, which gives the address of `variable`, such as errno, on the thread that is
+ * running now. A compiler keeps such an address across a RAISE, and across a plain function that
+ * returns it, so a body that may be resumed on another thread must use this instead. */
+#define TREK_THREAD_LOCAL_ACCESSOR(name, variable)                                                 \
+    static __attribute__((__noinline__, __unused__)) __typeof__(variable) *name(void) {            \
+        __typeof__(variable) *trek_address_ = &(variable);                                         \
+        __asm__ __volatile__("" : "+r"(trek_address_) : : "memory");                               \
+        return trek_address_;                                                                      \
+    }
+
 #ifndef TREK_NO_SHORT_NAMES
 #define HANDLE TREK_HANDLE
 #define RAISE TREK_RAISE

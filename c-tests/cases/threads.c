@@ -1,6 +1,7 @@
 // The user's own threads.
 #include "effects.h"
 
+#include <errno.h>
 #include <pthread.h>
 #include <stdatomic.h>
 #include <unistd.h>
@@ -233,4 +234,32 @@ ERROR_TEST(a_new_thread_cannot_join_in_while_an_in_place_copy_is_made, "thread")
     usleep(20000);
     atomic_store(&running, true);
     run_contested(NULL);
+}
+
+static _Thread_local long visits;
+TREK_THREAD_LOCAL_ACCESSOR(visits_here, visits)
+TREK_THREAD_LOCAL_ACCESSOR(errno_here, errno)
+
+BODY(visit_threads) {
+    for (;;) {
+        ++*visits_here();
+        *errno_here() = ERANGE;
+        RAISE(handler, 0, 0);
+    }
+    return 0;
+}
+
+static void *host_a_visit(void *k) {
+    errno = 0;
+    k = (void *)RESUME_FINAL((trek_cont)k, 0);
+    CHECK_EQ(errno, ERANGE);
+    CHECK_EQ(visits, 1);
+    return k;
+}
+
+TEST(an_accessor_gives_the_thread_local_of_the_thread_that_a_body_has_moved_to) {
+    void *k = SUSPEND(visit_threads, NULL);
+    for (int i = 0; i < 3; i++) k = on_new_thread(host_a_visit, k);
+    CHECK_EQ(visits, 1);
+    trek_discard(k);
 }

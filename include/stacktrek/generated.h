@@ -247,6 +247,8 @@ typedef struct trek_thread {
   struct trek_exit exit;
   uintptr_t signal_stack;
   bool has_wide_vectors;
+  // The kinds of register that the processor is known to lack, as bits of XCR0.
+  uint32_t absent_registers;
 } trek_thread;
 
 // An installed handler. One that can capture has a segment of its own, and its frame and clauses
@@ -285,6 +287,9 @@ void trek_cleanup_under_discard(trek_action cleanup, void *env) __attribute__((_
 // What the resuming switch needs in order to run `k`, or a copy of it. Unless `is_tail`, that
 // switch comes next.
 uintptr_t trek_cont_prepare(trek_cont k, bool is_final, bool is_tail);
+
+// The resuming switch as a function, for a `target` from `trek_cont_prepare`.
+trek_word trek_resume_target(uintptr_t target, trek_word value);
 
 // Runs a copy of `k`, or `k` itself if it is one-shot.
 trek_word trek_resume(trek_cont k, trek_word value);

@@ -52,6 +52,7 @@ TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_c
     uintptr_t tail = thread->tail;
     if (TREK_LIKELY(!tail)) return value;
     thread->tail = 0;
+    if (trek_needs_real_call()) return trek_resume_target(tail, value);
     return trek_jump_resume_any(tail, value);
 }
 
@@ -72,6 +73,7 @@ TREK_INLINE trek_word trek_inline_raise_at_base(trek_segment *segment, trek_hand
     /* Its clauses follow its frame. */
     trek_clause clause = ((const trek_clause *)(frame + 1))[operation];
     if (TREK_LIKELY(clause.kind >= TREK_KIND_ONESHOT)) {
+        if (trek_needs_real_call()) return trek_raise(handler, operation, arg);
         segment->kind = (uint8_t)clause.kind;
         return trek_jump_capture(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg,
                                  segment->ticket);
@@ -124,6 +126,7 @@ TREK_INLINE trek_segment *trek_cont_take(trek_cont k, bool is_final) {
 }
 
 TREK_INLINE trek_word trek_inline_resume(trek_cont k, trek_word value, bool is_final) {
+    if (trek_needs_real_call()) return is_final ? trek_resume_final(k, value) : trek_resume(k, value);
     trek_segment *segment = trek_cont_take(k, is_final);
     if (segment) return trek_jump_resume(segment, value);
     return trek_jump_resume_any(trek_cont_prepare(k, is_final, false), value);

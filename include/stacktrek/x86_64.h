@@ -6,29 +6,26 @@
 #error "stacktrek runs on x86-64 Linux only"
 #endif
 
+/* Its second stack belongs to the thread, so bodies would overwrite each other's arrays. */
+#ifdef __has_feature
+#if __has_feature(safe_stack)
+#error "stacktrek cannot switch SafeStack's second stack; build without -fsanitize=safe-stack"
+#endif
+#endif
+
 #include "generated.h"
+#include "registers.h"
 
 #define TREK_INLINE static inline __attribute__((__always_inline__, __unused__))
 
-/* clang accepts these names on any target, which covers functions with a target attribute. */
-#if defined(__AVX512F__) || defined(__clang__)
-#define TREK_AVX512_CLOBBERS_                                                                      \
-    , "xmm16", "xmm17", "xmm18", "xmm19", "xmm20", "xmm21", "xmm22", "xmm23", "xmm24", "xmm25",    \
-        "xmm26", "xmm27", "xmm28", "xmm29", "xmm30", "xmm31", "k0", "k1", "k2", "k3", "k4", "k5",  \
-        "k6", "k7"
-#else
-#define TREK_AVX512_CLOBBERS_
-#endif
-
-/* With the operands, every register but rsp, rbp and rbx. */
-#define TREK_CLOBBERS_                                                                             \
-    "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "xmm0", "xmm1", "xmm2", "xmm3", "xmm4",  \
-        "xmm5", "xmm6", "xmm7", "xmm8", "xmm9", "xmm10", "xmm11", "xmm12", "xmm13", "xmm14",       \
-        "xmm15", "st", "st(1)", "st(2)", "st(3)", "st(4)", "st(5)", "st(6)", "st(7)", "cc",        \
-        "memory" TREK_AVX512_CLOBBERS_
+/* For either syntax, as -masm=intel applies to inline assembly too. */
+#define TREK_ASM_(att, intel) "{" att "|" intel "}"
 
 /* Through the GOT, because a lazy PLT entry would write over the red zone. */
-#define TREK_JUMP_(name) "lea 1f(%%rip), %%r8\n\tjmp *" name "@GOTPCREL(%%rip)\n1:"
+#define TREK_JUMP_(name)                                                                           \
+    TREK_ASM_("lea 1f(%%rip), %%r8\n\tjmp *" name "@GOTPCREL(%%rip)",                              \
+              "lea r8, [rip + 1f]\n\tjmp qword ptr [rip + " name "@GOTPCREL]")                     \
+    "\n1:"
 
 #define TREK_SWITCH_(name, target, function, env, value, extra)                                    \
     __asm__ __volatile__(TREK_JUMP_(name)                                                          \
@@ -63,12 +60,13 @@ trek_word trek_switch_resume_last(uintptr_t target, trek_word value);
 }
 #endif
 
-/* The address of a thread-local variable. Volatile, so that it is not carried across a switch,
- * perhaps to another thread. */
+/* The address of a thread-local variable of the executable. Volatile, so that it is not carried
+ * across a switch, perhaps to another thread. */
 #define TREK_THREAD_LOCAL(type, name)                                                              \
     __extension__({                                                                                \
         type *trek_local_;                                                                         \
-        __asm__ __volatile__("mov %%fs:0, %0\n\tadd " #name "@gottpoff(%%rip), %0"                 \
+        __asm__ __volatile__(TREK_ASM_("mov %%fs:0, %0\n\tadd " #name "@gottpoff(%%rip), %0",      \
+                                       "mov %0, fs:0\n\tadd %0, [rip + " #name "@gottpoff]")       \
                              : "=r"(trek_local_)                                                   \
                              :                                                                     \
                              : "cc");                                                              \
@@ -96,17 +94,20 @@ static void trek_module_start(void) {
 static void (*trek_module_constructor)(void)
     __attribute__((__used__, __section__(".init_array.00000"))) = trek_module_start;
 
-#define TREK_THREAD_OFFSET_ "%[offset]"
+#define TREK_THREAD_OFFSET_ATT_ "%[offset]"
+#define TREK_THREAD_OFFSET_INTEL_ "%[offset]"
 #define TREK_THREAD_OFFSET_INPUT_ [offset] "m"(trek_module_offset)
 
 #else
-#define TREK_THREAD_OFFSET_ "trek_this_thread@gottpoff(%%rip)"
+#define TREK_THREAD_OFFSET_ATT_ "trek_this_thread@gottpoff(%%rip)"
+#define TREK_THREAD_OFFSET_INTEL_ "[rip + trek_this_thread@gottpoff]"
 #define TREK_THREAD_OFFSET_INPUT_ "i"(0)
 #endif
 
 TREK_INLINE trek_thread *trek_thread_get(void) {
     trek_thread *thread;
-    __asm__ __volatile__("mov %%fs:0, %0\n\tadd " TREK_THREAD_OFFSET_ ", %0"
+    __asm__ __volatile__(TREK_ASM_("mov %%fs:0, %0\n\tadd " TREK_THREAD_OFFSET_ATT_ ", %0",
+                                   "mov %0, fs:0\n\tadd %0, " TREK_THREAD_OFFSET_INTEL_)
                          : "=&r"(thread)
                          : TREK_THREAD_OFFSET_INPUT_
                          : "cc");
@@ -116,16 +117,37 @@ TREK_INLINE trek_thread *trek_thread_get(void) {
 /* trek_thread_get()->current, in one load. */
 TREK_INLINE trek_segment *trek_thread_current(void) {
     trek_segment *segment;
-    __asm__ __volatile__("mov " TREK_THREAD_OFFSET_ ", %0\n\tmov %%fs:%c1(%0), %0"
+    __asm__ __volatile__(TREK_ASM_("mov " TREK_THREAD_OFFSET_ATT_ ", %0\n\tmov %%fs:%c1(%0), %0",
+                                   "mov %0, " TREK_THREAD_OFFSET_INTEL_ "\n\tmov %0, fs:[%0 + %c1]")
                          : "=r"(segment)
                          : "i"(offsetof(trek_thread, current)), TREK_THREAD_OFFSET_INPUT_
                          : "memory");
     return segment;
 }
 
+TREK_INLINE bool trek_may_have_registers(uint32_t state) {
+    return state && __builtin_expect((state & ~trek_thread_get()->absent_registers) != 0, 0);
+}
+
+/* Whether the function that this is inlined into may keep a value in a register that the switches
+ * do not name. It must then call the library instead. For most functions this is no instruction. */
+TREK_INLINE bool trek_needs_real_call(void) {
+    if (trek_may_have_registers(TREK_UNNAMED_APX_ | TREK_UNNAMED_AMX_)) return true;
+#if TREK_UNNAMED_AVX512_
+    /* gcc prints %~ as i in a function that has AVX2, as every one with AVX-512 does, and else as f. */
+    __asm__ __inline__ goto(".ifc %~,i\n\tjmp %l[has_avx2]\n\t.endif" : : : : has_avx2);
+    return false;
+has_avx2:
+    __attribute__((__cold__));
+    return trek_may_have_registers(TREK_UNNAMED_AVX512_);
+#else
+    return false;
+#endif
+}
+
 TREK_INLINE uintptr_t trek_stack_pointer(void) {
     uintptr_t sp;
-    __asm__ __volatile__("mov %%rsp, %0" : "=r"(sp));
+    __asm__ __volatile__(TREK_ASM_("mov %%rsp, %0", "mov %0, rsp") : "=r"(sp));
     return sp;
 }
 
@@ -225,7 +247,7 @@ TREK_INLINE trek_word trek_any_word(void) {
 #define TREK_LOAD_CONSTANT(object, field)                                                          \
     __extension__({                                                                                \
         __typeof__((object)->field) trek_word_;                                                    \
-        __asm__("mov %c2(%1), %0"                                                                  \
+        __asm__(TREK_ASM_("mov %c2(%1), %0", "mov %0, [%1 + %c2]")                                 \
                 : "=r"(trek_word_)                                                                 \
                 : "r"(object), "i"(offsetof(__typeof__(*(object)), field)));                       \
         trek_word_;                                                                                \
@@ -235,7 +257,8 @@ TREK_INLINE trek_word trek_any_word(void) {
 #define TREK_ADDRESS_NOW(local)                                                                    \
     __extension__({                                                                                \
         __typeof__(local) *trek_address_;                                                          \
-        __asm__ __volatile__("lea %1, %0" : "=r"(trek_address_), "+m"(local));                     \
+        __asm__ __volatile__(TREK_ASM_("lea %1, %0", "lea %0, %1")                                 \
+                             : "=r"(trek_address_), "+m"(local));                                  \
         trek_address_;                                                                             \
     })
 

@@ -92,7 +92,13 @@ static election elect(void) {
 
 static const char *name_of(candidate copy) { return copy.module[0] ? copy.module : "the program"; }
 
+/* In SafeStack's runtime. The header refuses only the files that include it. */
+__attribute__((weak)) void __safestack_init(void);
+
 void trek_attach(void) {
+    if (__safestack_init)
+        trek_refuse_to_load("cannot switch SafeStack's second stack; build the program without "
+                            "-fsanitize=safe-stack");
     int saved_errno = errno;
     election result = elect();
     candidate self = result.self, server = result.best;

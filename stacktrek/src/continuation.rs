@@ -64,6 +64,16 @@ pub unsafe extern "C" fn trek_cont_prepare(k: Cont, is_final: bool, is_tail: boo
     }
 }
 
+/// The resuming switch as a function, for a `target` from `trek_cont_prepare`.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_resume_target(target: usize, value: Word) -> Word {
+    // SAFETY: the caller invariant.
+    unsafe { arch::resume(target, value) }
+}
+
 /// Makes the copy here if it can, as the switch would have to stop every segment first.
 #[inline(never)]
 unsafe fn copy_in_place(

@@ -30,6 +30,7 @@ mod handler;
 mod hopper;
 mod overflow;
 mod par;
+mod pool_signals;
 mod reference;
 mod segment;
 mod settings;

@@ -7,11 +7,13 @@ use std::sync::atomic::Ordering::{AcqRel, Acquire, Release};
 use std::sync::{Once, OnceLock};
 
 use nix::libc;
-use rayon_core::{ThreadPool, ThreadPoolBuilder};
+use rayon_core::{ThreadPool, ThreadPoolBuilder, join_context};
 use smmu::{Segment, hook};
 
+use crate::arch::FloatMode;
 use crate::cleanup::Action;
 use crate::fatal::{OrFatal, fatal};
+use crate::pool_signals;
 use crate::segment::enter;
 use crate::settings::thread_count;
 use crate::thread::Thread;
@@ -33,6 +35,7 @@ fn pool() -> Option<&'static ThreadPool> {
 fn new_pool() -> &'static Pool {
     unsafe extern "C" fn forget() {
         POOL.store(ptr::null_mut(), Release);
+        pool_signals::unblock_in_child();
     }
     static REGISTERED: Once = Once::new();
     // SAFETY: `forget` is safe in the child of a fork.
@@ -51,21 +54,27 @@ fn start_threads() -> Option<ThreadPool> {
     let builder = ThreadPoolBuilder::new().num_threads(count);
     let builder = builder.thread_name(|index| format!("stacktrek-{index}"));
     (count > 1).then(|| {
-        builder.build().unwrap_or_else(|cause| {
+        let pool = pool_signals::while_blocked(|on_start| {
+            builder.start_handler(move |_| on_start()).build()
+        });
+        pool.unwrap_or_else(|cause| {
             fatal(format_args!("cannot start {count} threads ({cause}); lower STACKTREK_THREADS"))
         })
     })
 }
 
-/// The segment that waits for the branches, if its thread has started.
-#[derive(Clone, Copy)]
-struct Waiting(Option<&'static Segment>);
+/// What the branches take from the code that waits for them.
+struct Caller {
+    /// Its segment, if its thread has started.
+    waiting: Option<&'static Segment>,
+    mode: FloatMode,
+}
 
 // SAFETY: branches only read the labels of its chain, which do not change while it waits.
-unsafe impl Send for Waiting {}
+unsafe impl Sync for Caller {}
 
 /// Runs `function(env)` on a segment of its own, which no raise can leave.
-fn run_branch(waiting: Waiting, function: usize, env: usize) {
+fn run_branch(waiting: Option<&'static Segment>, function: usize, env: usize) {
     unsafe extern "C-unwind" fn body(function: unsafe extern "C-unwind" fn(usize), env: usize) {
         // SAFETY: the caller invariant.
         unsafe { function(env) };
@@ -76,7 +85,7 @@ fn run_branch(waiting: Waiting, function: usize, env: usize) {
     let segment = thread.cache.get_stack().or_fatal();
     segment.base.set(segment.top.get());
     segment.mark(hook::FORK);
-    segment.leaf.set(waiting.0);
+    segment.leaf.set(waiting);
     thread.forks.set(thread.forks.get() + 1);
     // SAFETY: the segment is new. Nothing can capture across it, so the thread stays the same.
     unsafe { enter(segment, body as *const () as usize, function, env) };
@@ -97,12 +106,22 @@ pub unsafe extern "C" fn trek_par(
     let (Some(first), Some(second)) = (first, second) else {
         fatal("trek_par with a null function")
     };
-    let waiting = Waiting(Thread::get().current.get());
-    let branch = |function: usize, env: usize| move || run_branch(waiting, function, env);
+    let caller = &Caller { waiting: Thread::get().current.get(), mode: FloatMode::current() };
+    let branch = |function: usize, env: usize| {
+        move |has_moved: bool| {
+            let threads_mode = if has_moved { caller.mode.install() } else { caller.mode };
+            run_branch(caller.waiting, function, env);
+            // What a branch sets must not reach whichever one its thread runs next.
+            threads_mode.install();
+        }
+    };
     let first = branch(first as usize, first_env as usize);
     let second = branch(second as usize, second_env as usize);
     match pool() {
-        Some(pool) => pool.join(first, second),
-        None => (first(), second()),
+        None => (first(false), second(false)),
+        Some(pool) if pool.current_thread_index().is_some() => {
+            join_context(move |_| first(false), move |context| second(context.migrated()))
+        }
+        Some(pool) => pool.join(move || first(true), move || second(true)),
     };
 }

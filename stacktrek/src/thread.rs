@@ -37,6 +37,8 @@ pub struct Thread {
     pub exit: Cell<Exit>,
     pub signal_stack: Cell<usize>,
     pub has_wide_vectors: Cell<bool>,
+    /// The kinds of register that the processor is known to lack, as bits of XCR0.
+    pub absent_registers: Cell<u32>,
 }
 
 impl Thread {
@@ -62,6 +64,7 @@ impl Thread {
         self.root.set(Some(root));
         self.current.set(Some(root));
         self.has_wide_vectors.set(arch::has_wide_vectors());
+        self.absent_registers.set(arch::absent_registers());
         signal_stack::install(self);
         overflow::watch();
         // SAFETY: the key is ours. Any value but null makes its destructor run.

@@ -26,6 +26,8 @@
 //!
 //! `rsp` is a real stack at every instruction, as signals arrive anywhere.
 
+mod float_mode;
+
 use std::arch::{asm, global_asm};
 use std::mem::offset_of;
 
@@ -35,6 +37,8 @@ use smmu::{Cache, Entry, Segment, hook};
 use crate::continuation::{TARGET_BARE_COPY, TARGET_IN_PLACE, TARGET_LOADED};
 use crate::thread::Thread;
 use crate::transfer::{Next, Reason, Transfer, transfer};
+
+pub use float_mode::FloatMode;
 
 const RED_ZONE: usize = 128;
 pub const CONTEXT_SIZE: usize = 160;
@@ -171,7 +175,7 @@ pub struct Outcome {
 
 unsafe extern "C" {
     /// Runs `body(first, second)`, until it returns or a switch comes down at `landing`.
-    fn trek_switch_guard(
+    pub fn trek_switch_guard(
         first: usize,
         second: usize,
         landing: *mut Landing,
@@ -293,6 +297,14 @@ pub fn interrupted_sp(context: &libc::ucontext_t) -> usize {
 
 pub fn has_wide_vectors() -> bool {
     is_x86_feature_detected!("avx2")
+}
+
+pub fn absent_registers() -> u32 {
+    match is_x86_feature_detected!("xsave") {
+        // SAFETY: the processor has the instruction, and every such processor has XCR0.
+        true => !(unsafe { std::arch::x86_64::_xgetbv(0) } as u32),
+        false => u32::MAX,
+    }
 }
 
 #[repr(C)]
