@@ -10,6 +10,8 @@ has_header() { "${CC:-cc}" -E -x "${2:-c}" -include "$1" /dev/null &>/dev/null; 
 has_clang_asan() {
     has_command clang && compgen -G "$(clang -print-resource-dir)/lib/*/libclang_rt.asan*.a" >/dev/null
 }
+# bindgen loads it, for the test that Rust and C agree.
+has_libclang() { grep -Eq 'libclang(-[0-9]+)?\.so' <<<"$(PATH=$PATH:/sbin ldconfig -p)"; }
 # need PACKAGE TEST...
 need() { [[ " ${missing[*]} " == *" $1 "* ]] || "${@:2}" || missing+=("$1"); }
 
@@ -22,6 +24,7 @@ for job in "$@"; do
         ;;
     test)
         for tool in clang cmake g++ gdb pkg-config valgrind; do need $tool has_command $tool; done
+        need libclang-dev has_libclang
         need qemu-user has_command qemu-x86_64
         need libclang-rt-dev has_clang_asan
         # It gives AddressSanitizer's reports their function names.

@@ -27,6 +27,8 @@ mod continuation;
 mod debugger;
 mod fatal;
 mod handler;
+#[cfg(test)]
+mod header_agrees;
 mod hopper;
 mod overflow;
 mod par;
