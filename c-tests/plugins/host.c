@@ -66,8 +66,8 @@ static void count_fault(int signal) {
 
 int main(int argc, char **argv) {
     pthread_t thread = 0;
-    CHECK(sigaction(SIGSEGV, &(struct sigaction){.sa_handler = count_fault, .sa_flags = SA_RESETHAND},
-                    NULL) == 0);
+    struct sigaction action = {.sa_handler = count_fault, .sa_flags = SA_RESETHAND};
+    CHECK(sigaction(SIGSEGV, &action, NULL) == 0);
     CHECK(pthread_barrier_init(&turn, NULL, 2) == 0);
     CHECK(pthread_create(&thread, NULL, check_between_turns, NULL) == 0);
 #ifdef HAS_LIBRARY

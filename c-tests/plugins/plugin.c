@@ -60,7 +60,10 @@ static int check_alone(void) {
     return wrong[0] + wrong[1] + wrong[2];
 }
 
-static trek_cont suspend(trek_body body) { return (trek_cont)HANDLE(body, NULL, TREK_VIRTUAL(keep)); }
+static trek_cont suspend(trek_body body) {
+    return (trek_cont)HANDLE(body, NULL, TREK_VIRTUAL(keep));
+}
+
 static trek_word finish(trek_cont k, trek_word value) { return RESUME_FINAL(k, value); }
 
 __attribute__((constructor(101))) static void check_at_load(void) {

@@ -1,4 +1,4 @@
-// Puts 500 kB of frames on a 64 KiB stack that has other stacks below it. It must not get to the end.
+// Puts 500 kB of frames on a 64 KiB stack that has other stacks below it. It must not finish.
 #include <stacktrek.h>
 
 static trek_word descend(trek_word frames) {
@@ -20,6 +20,7 @@ static trek_word keep(void *env, trek_word arg, trek_cont k) {
 int main(void) {
     trek_set_stack_size(64 << 10);
     trek_cont k = NULL;
-    for (int i = 0; i < 14; i++) k = (trek_cont)HANDLE(descend_when_resumed, NULL, TREK_ONESHOT(keep));
+    for (int i = 0; i < 14; i++)
+        k = (trek_cont)HANDLE(descend_when_resumed, NULL, TREK_ONESHOT(keep));
     RESUME_FINAL(k, 500);
 }

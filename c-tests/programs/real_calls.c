@@ -1,6 +1,6 @@
-// Runs functions that have AVX2, or AVX-512 where the processor has it, around every kind of switch.
-// It tells the inline paths that the processor has every register, and wraps the library's functions
-// to see that they are called.
+// Runs functions that have AVX2, or AVX-512 where the processor has it, around each kind of switch.
+// It tells the inline paths that the processor has AVX-512, and wraps the library's functions to
+// see that they are called.
 #include <stacktrek.h>
 #include <stdio.h>
 
@@ -23,7 +23,10 @@ static trek_word keep(void *env, trek_word arg, trek_cont k) {
     return (trek_word)k;
 }
 
-static trek_word resume_other(void *env, trek_word arg) { return RESUME_FINAL_TAIL((trek_cont)env, arg); }
+static trek_word resume_other(void *env, trek_word arg) {
+    return RESUME_FINAL_TAIL((trek_cont)env, arg);
+}
+
 static trek_word give_up(void *env, trek_handler handler) { return RAISE(handler, 0, !env); }
 
 #define PARTIES(name, attribute)                                                                   \

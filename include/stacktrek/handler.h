@@ -126,7 +126,8 @@ TREK_INLINE trek_segment *trek_cont_take(trek_cont k, bool is_final) {
 }
 
 TREK_INLINE trek_word trek_inline_resume(trek_cont k, trek_word value, bool is_final) {
-    if (trek_needs_real_call()) return is_final ? trek_resume_final(k, value) : trek_resume(k, value);
+    if (trek_needs_real_call())
+        return is_final ? trek_resume_final(k, value) : trek_resume(k, value);
     trek_segment *segment = trek_cont_take(k, is_final);
     if (segment) return trek_jump_resume(segment, value);
     return trek_jump_resume_any(trek_cont_prepare(k, is_final, false), value);

@@ -134,7 +134,7 @@ TREK_INLINE bool trek_may_have_registers(uint32_t state) {
 TREK_INLINE bool trek_needs_real_call(void) {
     if (trek_may_have_registers(TREK_UNNAMED_APX_ | TREK_UNNAMED_AMX_)) return true;
 #if TREK_UNNAMED_AVX512_
-    /* gcc prints %~ as i in a function that has AVX2, as every one with AVX-512 does, and else as f. */
+    /* gcc prints %~ as i in a function that has AVX2, as all with AVX-512 do, and else as f. */
     __asm__ __inline__ goto(".ifc %~,i\n\tjmp %l[has_avx2]\n\t.endif" : : : : has_avx2);
     return false;
 has_avx2:

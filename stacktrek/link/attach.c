@@ -66,7 +66,7 @@ static int consider(struct dl_phdr_info *module, size_t size, void *state) {
 
     const trek_copy *copy = (const trek_copy *)(descriptor + *(const int32_t *)descriptor);
     candidate found = {copy, descriptor + sizeof(int32_t), module->dlpi_name, 0};
-    /* The executable's inline paths name their Thread directly, so that one must be the process's. */
+    /* The executable's inline paths name their Thread directly, so it must be the process's. */
     if (*copy->served_offset) found.rank = 4;
     else if (!found.module[0]) found.rank = 3;
     else if (is_global) found.rank = 2;

@@ -1,13 +1,13 @@
 /* What lets several copies of the library act as one.
  *
- * A process may hold a copy in its executable, in libstacktrek.so and in any number of plug-ins. One
- * of them *serves*: its functions, its stacks and its Thread are the process's. Each of the others
- * *attaches* to it when it is loaded, and from then on only forwards.
+ * A process may hold a copy in its executable, in libstacktrek.so and in any number of plug-ins.
+ * One of them *serves*: its functions, its stacks and its Thread are the process's. Each of the
+ * others *attaches* to it when it is loaded, and from then on only forwards.
  *
  *     trek_handle:  jmp *slot  --->  trek_own_handle, in the copy that serves
  *
- * The switches are not forwarded, for speed. They share nothing but the Thread, and call the rest of
- * the library through the slots.
+ * The switches are not forwarded, for speed. They share nothing but the Thread, and call the rest
+ * of the library through the slots.
  *
  * scripts/link-libraries.sh adds this folder to what rustc has built. No name here is exported. */
 #ifndef TREK_LINK_H

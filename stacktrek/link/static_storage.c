@@ -2,7 +2,7 @@
  *
  * The switches need the Thread at one offset from the thread pointer on every thread. The loader
  * gives that to a module only for all of its thread-locals at once, from a reserve of under 2 KiB,
- * and a plug-in's own may be of any size. So this loads a module that has a Thread and nothing else,
+ * and a plug-in's own may be of any size. So this loads a module that has a Thread and no more,
  * from memory. It has no code, and its one relocation asks for the offset. */
 #include <dlfcn.h>
 #include <errno.h>
@@ -67,8 +67,8 @@ static const module_image image = {
 };
 
 __attribute__((noreturn)) static void refuse(const char *cause) {
-    trek_refuse_to_load("a plug-in with libstacktrek.a cannot get static thread-local storage (%s); "
-                        "link the program with libstacktrek.so, or name that in LD_PRELOAD",
+    trek_refuse_to_load("a plug-in with libstacktrek.a cannot get static thread-local storage "
+                        "(%s); link the program with libstacktrek.so, or put that in LD_PRELOAD",
                         cause);
 }
 
