@@ -114,7 +114,7 @@ add_test(NAME valgrind/mistakes COMMAND "${CHECKS}/mistakes.sh" valgrind ./overr
 # Valgrind translates the code again for each case, so it gets those that cover most.
 add_test(NAME valgrind/cases
          COMMAND valgrind --quiet --error-exitcode=1 --leak-check=no ./gcc-O2 --instrumented
-                 random_programs in_place machine references branches_resume_one_virtual_continuation_at_once
+                 random_programs in_place packing machine references branches_resume_one_virtual_continuation_at_once
                  a_continuation_moves_to_a_new_thread_at_every_raise)
 
 foreach(compiler IN ITEMS gcc clang LISTS NEWER_COMPILERS)

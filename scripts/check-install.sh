@@ -20,6 +20,7 @@ cmake --build . >/dev/null
 for program in pkg-shared pkg-static cmake-shared cmake-static; do
     "./$program" | diff "$root/c-tests/examples/generator.out" -
 done
+cmake . -DWANTED_VERSION=0.1 >/dev/null
 if cmake . -DWANTED_VERSION=99 &>/dev/null; then
     echo "find_package accepted the wrong version" >&2
     exit 1

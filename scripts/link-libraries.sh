@@ -1,5 +1,5 @@
 #!/bin/bash
-# usage: VERSION=0.1.0 ABI=0.1 link-libraries.sh RAW_ARCHIVE DIRECTORY
+# usage: VERSION=0.2.0 ABI=0.2 link-libraries.sh RAW_ARCHIVE DIRECTORY
 #
 # Makes libstacktrek.a and libstacktrek.so from the archive that rustc wrote. That one exports all
 # of Rust's standard library, and a cdylib would not export what is written in assembly.

@@ -18,6 +18,7 @@ tidy() {
 }
 export -f tidy
 
-find benches c-tests examples lexac stacktrek/link -path benches/programs -prune -o \
+find benches c-tests examples lexac stacktrek/link \
+    \( -path benches/programs -o -path benches/everyday \) -prune -o \
     \( -name '*.c' -o -name '*.cpp' \) -print0 |
     xargs -0 -n 1 -P "$(nproc)" bash -c 'tidy "$0"'

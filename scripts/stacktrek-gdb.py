@@ -11,7 +11,8 @@ from typing import Iterator, NamedTuple, Optional
 import gdb
 import gdb.unwinder
 
-KINDS = {3: "one-shot", 4: "in-place", 5: "virtual", 6: "one-shot", 7: "virtual"}
+# A multi-shot continuation in Lexa is a block on the heap, and has no segment to list.
+KINDS = {3: "one-shot", 4: "in-place", 5: "virtual", 6: "one-shot"}
 
 
 class Index(NamedTuple):
@@ -22,6 +23,7 @@ class Index(NamedTuple):
     header_size: int
     root_hook: int
     shared_hook: int
+    packed_hook: int
     sp: int
     parent: int
     leaf: int
@@ -46,7 +48,8 @@ class Continuation(NamedTuple):
     ticket: int
     kind: str
     segments: int
-    # None if part of it is swapped out for an in-place copy.
+    is_packed: bool
+    # None if it is packed, or part of it is swapped out for an in-place copy.
     context: Optional[Context]
 
 
@@ -74,7 +77,8 @@ def outer_ends(index: Index) -> Iterator[int]:
             (parent,) = struct.unpack_from("Q", memory, at + index.parent)
             (leaf,) = struct.unpack_from("Q", memory, at + index.leaf)
             (hooks,) = struct.unpack_from("H", memory, at + index.hooks)
-            if leaf and not parent and not hooks & index.root_hook:
+            is_waiting = memory[at + index.kind] in KINDS
+            if leaf and not parent and is_waiting and not hooks & index.root_hook:
                 yield start + at
 
 
@@ -90,11 +94,12 @@ def describe(index: Index, outermost: int) -> Continuation:
     while chain[-1] != outermost:
         chain += read(chain[-1] + index.parent)
     context = None
-    if all(is_resident(index, segment) for segment in chain):
+    is_packed = bool(read(outermost + index.hooks, "H")[0] & index.packed_hook)
+    if not is_packed and all(is_resident(index, segment) for segment in chain):
         (sp,) = read(chain[0] + index.sp)
         context = Context(*read(sp, "QQQ"), rsp=sp + index.context_size)
-    kind = KINDS.get(read(outermost + index.kind, "B")[0], "?")
-    return Continuation(read(outermost + index.ticket)[0], kind, len(chain), context)
+    kind = KINDS[read(outermost + index.kind, "B")[0]]
+    return Continuation(read(outermost + index.ticket)[0], kind, len(chain), is_packed, context)
 
 
 def continuations() -> list[Continuation]:
@@ -138,7 +143,7 @@ def describe_frame(frame: gdb.Frame) -> str:
 def backtrace(continuation: Continuation, most: Optional[int] = None) -> list[str]:
     """The program's frames, innermost first, as far as the continuation's handler."""
     if continuation.context is None:
-        return ["(swapped out for another copy)"]
+        return ["(packed)" if continuation.is_packed else "(swapped out for another copy)"]
     SPLICE.context = continuation.context
     gdb.invalidate_cached_frames()
     try:

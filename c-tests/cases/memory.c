@@ -54,6 +54,13 @@ NATIVE_TEST(trim_gives_back_the_pages_of_deep_stacks) {
     CHECK_EQ(HANDLE(touch_a_mib_then_raise, NULL, TREK_VIRTUAL(sum_of_both)), 1);
 }
 
+NATIVE_TEST(the_pages_of_a_burst_of_deep_bodies_go_back_by_themselves) {
+    long before = footprint_kib();
+    CHECK_LT(20 * KIB, kib_held_by(touch_a_mib_then_raise, 24));
+    for (int i = 0; i < 100000; i++) RESUME_FINAL(SUSPEND(raise_once, NULL), 0);
+    CHECK_LT(footprint_kib() - before, 2 * KIB);
+}
+
 BODY(trim_around_raise) {
     trek_trim();
     trek_word choice = RAISE(handler, 0, 0);

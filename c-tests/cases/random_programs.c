@@ -50,6 +50,7 @@ static trek_word perform(const step *next, trek_word value, uintptr_t *local) {
 
 static trek_word activation(void *env UNUSED, trek_word arg, trek_cont k) {
     if (k) continuations[continuation_count++] = k;
+    if (k && play.steps[arg].operation == VIRTUAL && (seed + arg) % 3 == 0) trek_pack(k);
     uintptr_t local = mix(0, arg);
     uintptr_t *volatile pointer = &local;
     for (;;) {

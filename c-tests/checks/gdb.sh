@@ -13,7 +13,8 @@ expect() {
     exit 1
 }
 expect '<list>.*one-shot +2 .*wait_for_mail.*<each>'
-expect '<list>.*in-place +1 .*chooser.*3 suspended continuations.*<each>'
+expect '<list>.*virtual +1 +\(packed\).*<each>'
+expect '<list>.*in-place +1 .*chooser.*4 suspended continuations.*<each>'
 expect '<each>.*wait_for_mail.*postman.*chooser.*<running>'
 expect '<each>.*swapped out.*<running>'
 expect '<running>.*crasher.*resumer.* main '

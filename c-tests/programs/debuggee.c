@@ -1,4 +1,4 @@
-// Stops in a resumed body, with three other continuations suspended, for gdb to look at.
+// Stops in a resumed body, with four other continuations suspended, for gdb to look at.
 #include <stacktrek.h>
 #include <stdlib.h>
 
@@ -37,6 +37,7 @@ int main(void) {
     trek_cont crash = (trek_cont)HANDLE(crasher, NULL, TREK_ONESHOT(give_continuation));
     HANDLE(postman, NULL, TREK_ONESHOT(give_continuation));
     RESUME((trek_cont)HANDLE(chooser, NULL, TREK_MULTISHOT(give_continuation)), 0);
+    trek_pack((trek_cont)HANDLE(chooser, NULL, TREK_VIRTUAL(give_continuation)));
     trek_discard((trek_cont)HANDLE(chooser, NULL, TREK_ONESHOT(give_continuation)));
     return (int)resumer(crash) + 1;
 }

@@ -28,16 +28,30 @@
 // Left to the layer above.
 #define TREK_FENCE (UINT64_C(1) << 8)
 
+// Its frames are in an image, and it has no stack.
+#define TREK_PACKED (UINT64_C(1) << 10)
+
+// The layer above has some of its labels, or the segments between it and its parent.
+#define TREK_PAGED (UINT64_C(1) << 12)
+
+// The layer above has its frames down to `floor`, and `pager` says where.
+#define TREK_THAWED (UINT64_C(1) << 13)
+
 #define TREK_CONTEXT_SIZE 160
 
 // A context starts with this many bytes of saved registers.
 #define TREK_CONTEXT_REGISTERS 16
 
+#define TREK_LINK_SIZE 16
+
+// Where in a context its frame record is.
+#define TREK_CONTEXT_RECORD 8
+
+// Where it says where to go on.
+#define TREK_CONTEXT_RETURN 16
+
 // The code with which an exit comes down at a clean-up's landing.
 #define TREK_OUTCOME_INTERRUPTED 1
-
-// The same for a virtual copy of a compiler's continuation, in a tail resume.
-#define TREK_TARGET_BARE_COPY 2
 
 // The hop gives another clue.
 #define TREK_HOP_CLUE 0
@@ -70,8 +84,8 @@
 // A compiler's one-shot continuation, which it names in its own way.
 #define TREK_KIND_BARE_ONESHOT 6
 
-// A compiler's virtual continuation, whose frames hold no stack address and use no red zone.
-#define TREK_KIND_BARE_VIRTUAL 7
+// A compiler's multi-shot continuation, which it takes off its stacks at once.
+#define TREK_KIND_BARE_MULTISHOT 7
 
 typedef struct trek_cont_tag trek_cont_tag;
 
@@ -100,6 +114,14 @@ typedef void (*trek_action)(void *env);
 
 typedef struct trek_cont_tag *trek_cont;
 
+// A boundary between two frames. Nothing inside it reads beyond it, but for stack arguments.
+typedef struct trek_cut {
+  // The outer frame's stack pointer, or 0 if there is no such boundary.
+  uintptr_t sp;
+  // The word that says where the outer frame goes on.
+  uintptr_t slot;
+} trek_cut;
+
 // A label, or the address of a frame on a thread's own stack.
 typedef struct trek_handler_tag *trek_handler;
 
@@ -111,8 +133,17 @@ typedef struct trek_clause {
   uintptr_t kind;
 } trek_clause;
 
-// A label, or an address that is on no segment.
-typedef struct trek_ref_tag *trek_ref;
+// Addresses are relative to the field that holds them, so the table needs no relocation.
+typedef struct trek_row {
+  int32_t return_address;
+  // 0 for the identity.
+  int32_t hopper;
+  // From the stack pointer to just above the frame's own return address.
+  uint32_t frame_size;
+  // Four bits for each saved register: how many words below that it is, or 0.
+  // The next bit says that the size is from the frame pointer instead. Then comes `ROW_IS_PINNED`.
+  uint32_t saves;
+} trek_row;
 
 // A nullable pointer to a segment.
 typedef struct trek_segment *trek_link;
@@ -125,7 +156,11 @@ typedef struct trek_entry {
   trek_label label;
   // How far below the segment's top the place is.
   uintptr_t depth;
+  // Left to the layer above.
+  uintptr_t value;
 } trek_entry;
+
+typedef uintptr_t trek_pager_words[4];
 
 // One stack in a chain. What a switch touches is in the first cache line.
 typedef struct trek_segment {
@@ -142,8 +177,8 @@ typedef struct trek_segment {
   // With the next three fields, one word that freeing clears.
   uint32_t label_count;
   uint16_t hooks;
-  // Whether another segment may hold one of its labels.
-  uint8_t copied;
+  // Whether it began as a copy, and so may hold labels that it did not make.
+  bool is_copy;
   // Left to the layer above; copies keep it.
   uint8_t kind;
   // Names this header until it is voided: the address, under a count of the voidings.
@@ -158,26 +193,38 @@ typedef struct trek_segment {
   uintptr_t cleanup;
   struct trek_entry *labels;
   uint32_t label_capacity;
+  // In its zone, if it has one. Other threads may read it.
+  uint32_t position;
   uintptr_t limit;
+  // No other segment has held a label that it made from this one on. If 0, any may have.
+  uint64_t first_uncopied;
+  // A depth below `top`.
+  uintptr_t floor;
+  // Left to the layer above.
+  trek_pager_words pager;
 } trek_segment;
+
+// None of these may switch, or wait for another thread.
+typedef struct trek_pager {
+  // The frames on the stack have all returned. Brings in the next, and gives where they go on.
+  uintptr_t (*underflow)(struct trek_segment *segment);
+  // An exit comes down at `depth`, which is among the frames that the pager has.
+  void (*land)(struct trek_segment *segment, uintptr_t depth);
+  // A paged segment is about to leave the running chain, and must have its true parent. If
+  // `is_passed`, an exit goes on to a segment further out.
+  void (*leave)(struct trek_segment *segment, bool is_passed);
+  // A paged segment is about to be freed.
+  void (*release)(struct trek_segment *segment);
+} trek_pager;
+
+// A label, or an address that is on no segment.
+typedef struct trek_ref_tag *trek_ref;
 
 // The result of a translation. `segment` is null if there is none.
 typedef struct trek_translation {
   struct trek_segment *segment;
   uintptr_t address;
 } trek_translation;
-
-// Addresses are relative to the field that holds them, so the table needs no relocation.
-typedef struct trek_row {
-  int32_t return_address;
-  // 0 for the identity.
-  int32_t hopper;
-  // From the stack pointer to just above the frame's own return address.
-  uint32_t frame_size;
-  // Four bits for each saved register: how many words below that it is, or 0.
-  // The next bit says that the size is from the frame pointer instead.
-  uint32_t saves;
-} trek_row;
 
 typedef struct trek_hop {
   uint64_t from;
@@ -188,9 +235,6 @@ typedef struct trek_hop {
 
 // A search for a handler, and what it found.
 typedef struct trek_walk {
-  // The program's one table.
-  const struct trek_row *rows;
-  uintptr_t row_count;
   uint64_t clue;
   const struct trek_hop *hop;
   // Where the call that installed the handler is: its stack pointer is `depth` below the top.
@@ -204,6 +248,14 @@ typedef struct trek_walk {
   intptr_t value;
 } trek_walk;
 
+// When a thread's next sweep is due.
+typedef struct trek_schedule {
+  // Each stack that the thread takes counts it down.
+  intptr_t countdown;
+  // Of the period. They grow while a program keeps going deep, as it would fault the pages in again.
+  uint32_t doublings;
+} trek_schedule;
+
 // All zeroes is a cache that has not started.
 typedef struct trek_cache {
   // Free stacks of `size` bytes, linked by `next_free`.
@@ -211,13 +263,14 @@ typedef struct trek_cache {
   // How many more stacks it takes. Only its thread writes this.
   intptr_t room;
   uintptr_t size;
+  struct trek_schedule sweeps;
   intptr_t capacity;
   // Stacks given up for want of room. Needing them again shows that the cache is too small.
   uintptr_t overflowed;
   // Stacks of other sizes, and ones that should not be reused soon.
   trek_link set_aside;
   uintptr_t set_aside_count;
-  // Headers for in-place copies, which need no stack.
+  // Headers that have no stack.
   trek_link spare_headers;
   uintptr_t spare_count;
   // What every segment from this cache starts with.
@@ -246,7 +299,6 @@ typedef struct trek_thread {
   struct trek_cache cache;
   struct trek_exit exit;
   uintptr_t signal_stack;
-  bool has_wide_vectors;
   // The kinds of register that the processor is known to lack, as bits of XCR0.
   uint32_t absent_registers;
 } trek_thread;
@@ -303,11 +355,22 @@ trek_word trek_resume_tail(trek_cont k, trek_word value);
 // `trek_resume_final` in constant stack. The clause must return this function's value at once.
 trek_word trek_resume_final_tail(trek_cont k, trek_word value);
 
+// Makes a suspended `TREK_VIRTUAL` continuation give up its stacks, and keep only its live bytes.
+// It stays usable in every way. No other thread may be resuming it meanwhile.
+void trek_pack(trek_cont k);
+
 // Uses `k` up without running it: its clean-ups run, and its stacks are freed.
 void trek_discard(trek_cont k);
 
 // Uses `k` up without running it or its clean-ups.
 void trek_drop(trek_cont k);
+
+// The first boundary from `least` to `most`, outside the call that goes on at `return_address`
+// with the stack pointer `sp`.
+struct trek_cut trek_frames_cut(uintptr_t return_address,
+                                uintptr_t sp,
+                                uintptr_t least,
+                                uintptr_t most);
 
 // Runs `body(env, handler)` under a new handler with `count` clauses, which need not outlive the
 // call.
@@ -325,6 +388,13 @@ trek_word trek_raise_checked(trek_handler handler, uintptr_t operation, trek_wor
 // Reports a raise of an operation that the handler does not have.
 void trek_refuse_operation(uintptr_t operation, uintptr_t count) __attribute__((__noreturn__));
 
+// For a language's runtime, before anything looks at its frames: the program's one table.
+void trek_configure_rows(const struct trek_row *rows, uintptr_t count);
+
+// For a language's runtime, before it marks any segment as thawed or paged. At a barrier,
+// the distance to the link lies beyond `argument_room` bytes of stack arguments.
+void trek_configure_pager(const struct trek_pager *pager, uintptr_t argument_room);
+
 // Runs `first(first_env)` and `second(second_env)` in parallel, and waits for both.
 void trek_par(trek_action first, void *first_env, trek_action second, void *second_env);
 
@@ -337,17 +407,32 @@ void *trek_deref(trek_ref reference);
 // An empty segment, to be entered.
 struct trek_segment *trek_segment_get(void);
 
+// A segment whose `sp` is `depth` below its top, for a caller that puts the frames there itself.
+struct trek_segment *trek_segment_get_filled(uintptr_t depth);
+
+// Whether the frames of a compiler's suspended chain hold no address of a place on it.
+bool trek_segment_can_move(const struct trek_segment *outermost);
+
+// Takes a suspended chain off its stacks until it is resumed.
+void trek_segment_pack(const struct trek_segment *outermost, bool can_move);
+
+// Where the bytes of a stopped segment are now, from its `sp` on.
+uintptr_t trek_segment_bytes(const struct trek_segment *segment);
+
 // Frees the suspended chain that `outermost` ends, without running its clean-ups.
 void trek_segment_drop(const struct trek_segment *outermost);
 
 // Labels `address` on `segment`, until its `label_count` is put back.
-trek_label trek_label_push(const struct trek_segment *segment, uintptr_t address);
+trek_label trek_label_push(const struct trek_segment *segment, uintptr_t address, uintptr_t value);
+
+// Makes room in the table of `segment` for `count` labels.
+void trek_label_reserve(const struct trek_segment *segment, uintptr_t count);
 
 // A new label for the `base` of `segment`.
 trek_label trek_label_make(const struct trek_segment *segment);
 
 // Finds `label` from `from` outward. If `strict`, or in a branch of `trek_par`, only an active
-// label is found.
+// label is found. The address is 0 if the search has come to a paged segment that may have it.
 struct trek_translation trek_label_translate(const struct trek_segment *from,
                                              trek_label label,
                                              bool strict);
@@ -356,11 +441,17 @@ struct trek_translation trek_label_translate(const struct trek_segment *from,
 // fatal error is reported.
 void trek_configure(uintptr_t default_stack_size, void (*before_fatal)(void));
 
+// Whether `STACKTREK_STRESS` is on.
+bool trek_is_stressed(void);
+
 // Sets the stack size for the handlers that this thread installs from now on.
 void trek_set_stack_size(uintptr_t bytes);
 
 // The stacks that are in use or held by a continuation, on all threads.
 uintptr_t trek_live_stacks(void);
+
+// Gives back the pages that deep frames have left behind, and starts the countdown to the next time.
+void trek_sweep(void);
 
 // Gives the memory of this thread's cached stacks back to the system.
 void trek_trim(void);

@@ -8,7 +8,8 @@ typedef trek_word (*trek_plain_clause)(void *env, trek_word arg);
 typedef trek_word (*trek_capturing_clause)(void *env, trek_word arg, trek_cont k);
 
 /* A handler on a thread's own stack. A raise takes its address only from `self`, which is null
- * unless it can abort. So a frame of tail clauses does not escape, and the compiler can dissolve it. */
+ * unless it can abort. So a frame of tail clauses does not escape, and the compiler can dissolve
+ * it. */
 typedef struct trek_root_frame {
     trek_frame frame;
     struct trek_root_frame *self;
@@ -105,9 +106,9 @@ TREK_INLINE trek_word trek_inline_raise(trek_handler handler, uintptr_t operatio
     if (TREK_UNLIKELY(!segment)) return trek_raise(handler, operation, arg);
     if (TREK_LIKELY(segment->label == label))
         return trek_inline_raise_at_base(segment, handler, operation, arg);
-    uintptr_t address;
-    if (!trek_label_find(segment, label, &address)) return trek_raise(handler, operation, arg);
-    const trek_frame *frame = (const trek_frame *)address;
+    trek_entry *entry;
+    if (!trek_label_find(segment, label, &entry)) return trek_raise(handler, operation, arg);
+    const trek_frame *frame = (const trek_frame *)(segment->top - entry->depth);
     if (TREK_UNLIKELY(operation >= frame->count)) trek_refuse_operation(operation, frame->count);
     trek_clause clause = frame->clauses[operation];
     if (clause.kind == TREK_KIND_TAIL) return ((trek_plain_clause)clause.function)(frame->env, arg);
@@ -115,7 +116,8 @@ TREK_INLINE trek_word trek_inline_raise(trek_handler handler, uintptr_t operatio
     trek_inline_abort(segment, frame, clause, arg);
 }
 
-/* Uses `k` up and returns its segment, unless that takes a copy, an error or starting the thread. */
+/* Uses `k` up and returns its segment, unless that takes a copy, an error or starting the thread.
+ */
 TREK_INLINE trek_segment *trek_cont_take(trek_cont k, bool is_final) {
     trek_segment *segment = trek_ticket_segment((uintptr_t)k);
     if (TREK_UNLIKELY(!segment || segment->ticket != (uintptr_t)k || !trek_thread_current()))

@@ -56,6 +56,9 @@ trek_outcome trek_switch_guard(uintptr_t first, uintptr_t second, trek_landing *
 /* trek_jump_resume, in constant stack if a clause reaches it by tail calls alone. */
 trek_word trek_switch_resume_last(uintptr_t target, trek_word value);
 
+/* Not to be called: it is the return address of the last frame on a thawed segment's stack. */
+void trek_switch_underflow(void);
+
 #ifdef __cplusplus
 }
 #endif
@@ -223,17 +226,15 @@ TREK_INLINE trek_word trek_jump_resume_any(uintptr_t target, trek_word value) {
     return (trek_word)target;
 }
 
-/* For a continuation of TREK_KIND_BARE_VIRTUAL. */
-TREK_INLINE trek_word trek_jump_resume_copy(trek_segment *segment, trek_word value) {
-    uintptr_t target = (uintptr_t)segment;
-    TREK_RESUMING_SWITCH_("trek_switch_resume_copy", target, value);
-    return (trek_word)target;
-}
-
 TREK_INLINE void trek_jump_discard(trek_segment *segment) {
     uintptr_t target = (uintptr_t)segment;
     trek_word unused = 0;
     TREK_RESUMING_SWITCH_("trek_switch_discard", target, unused);
+}
+
+/* Points the link of `segment` at the context of its parent, for backtraces. */
+TREK_INLINE void trek_link_frames(const trek_segment *segment) {
+    *(uintptr_t *)(segment->base - TREK_LINK_SIZE) = segment->parent->sp + TREK_CONTEXT_RECORD;
 }
 
 /* A word of no particular value, which costs no instruction. */

@@ -5,7 +5,7 @@ use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 use crate::linux::PAGE_SIZE;
 use crate::segment::hook;
-use crate::{Error, Link, Segment, in_place, pool, tools, zone};
+use crate::{Error, Link, Pointers, Schedule, Segment, in_place, pack, pool, tools};
 
 const FIRST_CAPACITY: isize = 1024;
 const MOST_CAPACITY: isize = 1 << 16;
@@ -23,13 +23,14 @@ pub struct Cache {
     /// How many more stacks it takes. Only its thread writes this.
     pub room: AtomicIsize,
     pub size: Cell<usize>,
+    pub sweeps: Schedule,
     capacity: AtomicIsize,
     /// Stacks given up for want of room. Needing them again shows that the cache is too small.
     overflowed: Cell<usize>,
     /// Stacks of other sizes, and ones that should not be reused soon.
     set_aside: Link,
     set_aside_count: Cell<usize>,
-    /// Headers for in-place copies, which need no stack.
+    /// Headers that have no stack.
     spare_headers: Link,
     spare_count: Cell<usize>,
     /// What every segment from this cache starts with.
@@ -65,7 +66,7 @@ impl Cache {
     /// The cache stays at its address until [`stop`](Self::stop).
     pub unsafe fn start(&self, size: usize, hooks: u16) -> Result<&'static Segment, Error> {
         pool::prepare_for_forks();
-        zone::count_thread();
+        self.sweeps.start();
         self.size.set(size.next_multiple_of(PAGE_SIZE));
         self.hooks.set(hooks);
         self.capacity.store(FIRST_CAPACITY, Relaxed);
@@ -122,9 +123,33 @@ impl Cache {
         }
     }
 
+    /// An empty segment for the frames of `source`. That may have grown past its size, into room
+    /// that this one's top would not leave.
     #[inline]
-    pub(crate) fn get_stack_of(&self, size: usize) -> Result<&'static Segment, Error> {
+    pub(crate) fn get_stack_for(
+        &self,
+        source: &Segment,
+        pointers: Pointers,
+    ) -> Result<&'static Segment, Error> {
+        let segment = self.get_stack_holding(source.size.get(), source.live_length())?;
+        if pointers == Pointers::Conservative {
+            // Rebasing then changes no word's low 16 bits. So a `char` or `short` that shares its
+            // word with the rest of a dead pointer keeps its value, and every local its alignment.
+            segment.top.set(segment.stack().top_like(source.top.get()));
+        }
+        Ok(segment)
+    }
+
+    /// An empty segment of `size` bytes, or more if that would not hold `live` bytes.
+    #[inline]
+    pub fn get_stack_holding(&self, size: usize, live: usize) -> Result<&'static Segment, Error> {
+        let size = if live <= size { size } else { live.next_power_of_two() };
         if size == self.size.get() { self.get_stack() } else { self.get_other_size(size) }
+    }
+
+    pub(crate) fn free_stacks(&self) -> impl Iterator<Item = &'static Segment> {
+        let list = |first: &Link| std::iter::successors(first.get(), |it| it.next_free.get());
+        list(&self.free).chain(list(&self.set_aside))
     }
 
     #[cold]
@@ -175,6 +200,10 @@ impl Cache {
             tools::empty_stack(segment);
         }
         segment.clear();
+        if segment.has(hook::PACKED) {
+            pack::free(self, segment);
+            return Ok(());
+        }
         let unused = match segment.has(hook::SHARED) {
             true => in_place::leave(self, segment)?,
             false => Some(segment),
@@ -187,7 +216,7 @@ impl Cache {
 
     /// Room is made first, for late reuse.
     #[inline]
-    fn keep(&self, segment: &'static Segment) {
+    pub(crate) fn keep(&self, segment: &'static Segment) {
         if segment.size.get() != self.size.get() {
             return self.set_aside(segment);
         }

@@ -1,27 +1,19 @@
-//! Virtual copies: a suspended chain, again, on other stacks.
+//! Virtual copies: a suspended chain, again, on other stacks. Any word that looks like the address
+//! of a place on the chain is rebased.
 
 use std::mem::MaybeUninit;
 use std::{ptr, slice};
 
 use crate::segment::hook;
-use crate::{Cache, Error, Segment, tools};
+use crate::{Cache, Error, Pointers, Segment, tools};
 
 const WORD: usize = size_of::<usize>();
 /// As an address this is not canonical, so following it faults.
 const POISON: u8 = 0xdb;
 
-/// What the frames may hold.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Pointers {
-    /// No address of a place on the chain.
-    None,
-    /// Any word that looks like such an address is one, and is rebased.
-    Conservative,
-}
-
 /// Where the live bytes of one segment went.
 #[derive(Clone, Copy)]
-struct Move {
+pub(crate) struct Move {
     start: usize,
     length: usize,
     offset: usize,
@@ -29,7 +21,7 @@ struct Move {
 
 impl Move {
     #[inline]
-    fn new(source: &Segment, copy: &Segment) -> Move {
+    pub(crate) fn new(source: &Segment, copy: &Segment) -> Move {
         let offset = copy.top.get().wrapping_sub(source.top.get());
         Move { start: source.sp.get(), length: source.live_length(), offset }
     }
@@ -53,38 +45,23 @@ impl Move {
 pub unsafe fn dup_resumption(
     cache: &Cache,
     outermost: &'static Segment,
-    pointers: Pointers,
 ) -> Result<&'static Segment, Error> {
     if !outermost.leaf.is(outermost) || outermost.has(hook::TRACED) {
         // SAFETY: as the caller promises.
-        return unsafe { dup_chain(cache, outermost, pointers) };
+        return unsafe { dup_chain(cache, outermost) };
     }
-    let copy = empty_copy(cache, outermost, pointers)?;
+    let copy = empty_copy(cache, outermost)?;
     copy.leaf.set(Some(copy));
     copy.parent.set(None);
     // SAFETY: live bytes; the copy's stack is as large as the source's, and is ours.
     let (from, to) = unsafe { (words(outermost), words_mut(copy)) };
-    match pointers {
-        Pointers::None => to.copy_from_slice(from),
-        Pointers::Conservative => copy_rebasing(from, to, Move::new(outermost, copy)),
-    }
+    copy_rebasing(from, to, Move::new(outermost, copy));
     Ok(copy)
 }
 
-/// A source may have grown past its size, into room that the copy's top would not leave.
 #[inline]
-fn empty_copy(
-    cache: &Cache,
-    source: &Segment,
-    pointers: Pointers,
-) -> Result<&'static Segment, Error> {
-    let (size, live) = (source.size.get(), source.live_length());
-    let copy = cache.get_stack_of(if live <= size { size } else { live.next_power_of_two() })?;
-    if pointers == Pointers::Conservative {
-        // Rebasing then changes no word's low 16 bits. So a `char` or `short` that shares its word
-        // with the rest of a dead pointer keeps its value, and every local keeps its alignment.
-        copy.top.set(copy.stack().top_like(source.top.get()));
-    }
+fn empty_copy(cache: &Cache, source: &Segment) -> Result<&'static Segment, Error> {
+    let copy = cache.get_stack_for(source, Pointers::Conservative)?;
     copy.inherit(source)?;
     Ok(copy)
 }
@@ -153,14 +130,10 @@ unsafe fn copy_rebasing_avx2(from: &[Slot], to: &mut [Slot], moved: Move) {
 }
 
 #[inline(never)]
-unsafe fn dup_chain(
-    cache: &Cache,
-    outermost: &'static Segment,
-    pointers: Pointers,
-) -> Result<&'static Segment, Error> {
+unsafe fn dup_chain(cache: &Cache, outermost: &'static Segment) -> Result<&'static Segment, Error> {
     let mut ends: Option<(&'static Segment, &'static Segment)> = None;
     for source in outermost.suspended() {
-        let copy = empty_copy(cache, source, pointers)?;
+        let copy = empty_copy(cache, source)?;
         // SAFETY: the copy's stack is as large as the source's, and is ours.
         unsafe { copy.load_frames(source) };
         if let Some((_, inner)) = ends {
@@ -171,20 +144,35 @@ unsafe fn dup_chain(
     let (leaf, copy) = ends.ok_or(Error::OutOfMemory)?;
     copy.leaf.set(Some(leaf));
     copy.parent.set(None);
-    if pointers == Pointers::Conservative {
-        let moves = Moves::new(outermost, copy)?;
-        for (position, segment) in copy.suspended().enumerate() {
-            let rebase = |word| moves.apply(word, position);
-            // SAFETY: the copy is ours.
-            let words = unsafe { words_mut(segment) }.iter_mut();
-            if segment.has(hook::TRACED) {
-                words.for_each(|word| tools::rebase_word(word, rebase));
-            } else {
-                words.for_each(|word| *word = Slot::new(rebase(read(word))));
-            }
+    // SAFETY: the copy is ours.
+    unsafe { rebase_chain(copy, moves_between(outermost, copy))? };
+    Ok(copy)
+}
+
+fn moves_between(source: &'static Segment, copy: &'static Segment) -> impl Iterator<Item = Move> {
+    source.suspended().zip(copy.suspended()).map(|(source, copy)| Move::new(source, copy))
+}
+
+/// Rebases a chain whose segments have made these moves, innermost first.
+///
+/// # Safety
+/// The chain is suspended and resident, and the caller is its one owner.
+pub(crate) unsafe fn rebase_chain(
+    outermost: &'static Segment,
+    moves: impl IntoIterator<Item = Move>,
+) -> Result<(), Error> {
+    let moves = Moves::new(moves)?;
+    for (position, segment) in outermost.suspended().enumerate() {
+        let rebase = |word| moves.apply(word, position);
+        // SAFETY: as the caller promises.
+        let words = unsafe { words_mut(segment) }.iter_mut();
+        if segment.has(hook::TRACED) {
+            words.for_each(|word| tools::rebase_word(word, rebase));
+        } else {
+            words.for_each(|word| *word = Slot::new(rebase(read(word))));
         }
     }
-    Ok(copy)
+    Ok(())
 }
 
 /// The moves of a chain's segments, by address, each with its position from the inner end.
@@ -195,13 +183,13 @@ struct Moves {
 }
 
 impl Moves {
-    fn new(source: &'static Segment, copy: &'static Segment) -> Result<Moves, Error> {
+    fn new(moves: impl IntoIterator<Item = Move>) -> Result<Moves, Error> {
         let mut by_top = Vec::new();
         let mut lowest = usize::MAX;
-        for (position, (source, copy)) in source.suspended().zip(copy.suspended()).enumerate() {
+        for (position, moved) in moves.into_iter().enumerate() {
             by_top.try_reserve(1)?;
-            by_top.push((Move::new(source, copy), position));
-            lowest = lowest.min(source.sp.get());
+            by_top.push((moved, position));
+            lowest = lowest.min(moved.start);
         }
         by_top.sort_unstable_by_key(|&(moved, position)| (moved.start + moved.length, position));
         let highest = by_top.last().map_or(0, |(moved, _)| moved.start + moved.length);
@@ -232,15 +220,14 @@ impl Moves {
 pub unsafe fn relocate(
     cache: &Cache,
     outermost: &'static Segment,
-    pointers: Pointers,
     roots: &mut [&mut usize],
 ) -> Result<(), Error> {
     if outermost.suspended().any(|segment| segment.has(hook::SHARED)) {
         return Ok(());
     }
     // SAFETY: as the caller promises.
-    let copy = unsafe { dup_resumption(cache, outermost, pointers)? };
-    let moves = Moves::new(outermost, copy)?;
+    let copy = unsafe { dup_resumption(cache, outermost)? };
+    let moves = Moves::new(moves_between(outermost, copy))?;
     for root in roots {
         **root = moves.apply(**root, 0);
     }

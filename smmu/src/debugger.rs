@@ -15,6 +15,7 @@ pub struct DebuggerIndex {
     header_size: usize,
     root_hook: usize,
     shared_hook: usize,
+    packed_hook: usize,
     /// The offsets of `sp`, `parent`, `leaf`, `hooks`, `kind`, `ticket`, `home` and `resident`.
     offsets: [usize; 8],
 }
@@ -26,6 +27,7 @@ impl DebuggerIndex {
         header_size: size_of::<Header>(),
         root_hook: hook::ROOT as usize,
         shared_hook: hook::SHARED as usize,
+        packed_hook: hook::PACKED as usize,
         offsets: [
             offset_of!(Segment, sp),
             offset_of!(Segment, parent),

@@ -34,7 +34,6 @@ pub static ARENAS: AtomicPtr<Arena> = AtomicPtr::new(ptr::null_mut());
 struct Counters {
     next_label: u64,
     ticket: u64,
-    life: u32,
 }
 
 struct Block {
@@ -90,9 +89,9 @@ impl Headers {
             (&raw mut (*header).sharing).write(Default::default());
             &*header
         };
-        header.life.set(counters.life);
         let segment = &header.segment;
         segment.next_label.set(next_label);
+        segment.mark_labels_copied();
         segment.ticket.set(counters.ticket | ptr::from_ref(segment).addr() as u64 >> TICKET_SHIFT);
         segment.parent.set(Some(segment));
         segment.shrink_labels();
@@ -109,7 +108,7 @@ impl Headers {
         }
         let start = self.unused.start;
         self.unused.start += BLOCK_SIZE;
-        let first = Counters { next_label: 0, ticket: FIRST_TICKET, life: 0 };
+        let first = Counters { next_label: 0, ticket: FIRST_TICKET };
         let counters = Box::new([first; PER_BLOCK]);
         self.by_start.insert(start, Block { taken: Slots::ZERO, counters });
         self.with_room.insert(start);
@@ -124,14 +123,12 @@ impl Headers {
             return;
         };
         segment.clear_allocations();
+        segment.shrink_labels();
         segment.header().sharing.release_image();
         segment.owner.set(0);
         let index = (address - start) / size_of::<Header>();
-        block.counters[index] = Counters {
-            next_label: segment.next_label.get(),
-            ticket: segment.ticket.get(),
-            life: segment.header().life.get(),
-        };
+        block.counters[index] =
+            Counters { next_label: segment.next_label.get(), ticket: segment.ticket.get() };
         block.taken.set(index, false);
         let is_unused = block.taken.not_any();
         self.with_room.insert(start);

@@ -63,12 +63,13 @@ impl Segment {
 
     #[inline]
     pub fn is_resident(&self) -> bool {
-        self.home().is_none_or(|home| home.resident.is(self))
+        !self.has(hook::SHARED | hook::PACKED)
+            || self.home().is_some_and(|home| home.resident.is(self))
     }
 
     /// Where the live bytes are now.
     #[inline]
-    pub(crate) fn live_bytes(&self) -> *const u8 {
+    pub fn live_bytes(&self) -> *const u8 {
         match self.is_resident() {
             true => ptr::with_exposed_provenance(self.sp.get()),
             // SAFETY: an image changes only when its one owner swaps it out.
@@ -79,7 +80,7 @@ impl Segment {
     /// # Safety
     /// `source` is this segment while it is resident, or the one that it copies.
     #[inline]
-    unsafe fn save_image(&self, source: &Segment) -> Result<(), Error> {
+    pub(crate) unsafe fn save_image(&self, source: &Segment) -> Result<(), Error> {
         let mut image = self.sharing().image.borrow_mut();
         image.try_reserve(source.live_length())?;
         // SAFETY: the buffer has room for them, and malloc aligns it.

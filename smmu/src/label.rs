@@ -14,7 +14,6 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicPtr, AtomicUsize};
 use std::{ptr, slice};
 
-use crate::segment::hook;
 use crate::{Error, Segment};
 
 /// Set in every label, and in no frame's address.
@@ -30,9 +29,7 @@ const NAMES_PER_PAGE: usize = 1 << 13;
 const FIRST_STAMP: u64 = 1 << 56;
 
 pub(crate) const INDEX_RANGE: usize = LABEL_INDEX_MASK as usize + 1;
-pub(crate) const INLINE_LABELS: usize = 3;
-/// A table up to this size stays with a cached stack.
-const KEPT_LABELS: usize = 64;
+pub(crate) const INLINE_LABELS: usize = 2;
 
 /// Names a place on a segment, and the same place on its copies.
 #[repr(transparent)]
@@ -46,6 +43,8 @@ pub struct Entry {
     pub label: Label,
     /// How far below the segment's top the place is.
     pub depth: usize,
+    /// Left to the layer above.
+    pub value: usize,
 }
 
 type NamePage = [AtomicPtr<Segment>; NAMES_PER_PAGE];
@@ -90,6 +89,22 @@ impl Label {
         (self.0 >> LABEL_INDEX_SHIFT & LABEL_INDEX_MASK) as usize
     }
 
+    /// Orders the labels of one segment by their making, as its names and its stamps both grow.
+    #[inline]
+    fn serial(self) -> u64 {
+        (self.0 & !(LABEL_INDEX_MASK << LABEL_INDEX_SHIFT)).rotate_right(LABEL_STAMP_STEP.ilog2())
+    }
+
+    /// Its maker, if no other segment has ever held it. That only ever stops being so, and stops
+    /// before a copy runs, so it does not matter which thread has the maker by now.
+    #[inline]
+    pub(crate) fn sole_holder(self) -> Option<&'static Segment> {
+        self.maker().filter(|maker| match maker.first_uncopied.load(Relaxed) {
+            0 => false,
+            first => self.serial() >= Label(first).serial(),
+        })
+    }
+
     /// The segment that made this label. It may have been freed and reused since.
     #[inline]
     pub(crate) fn maker(self) -> Option<&'static Segment> {
@@ -121,16 +136,31 @@ impl Segment {
         self.next_label.set(renewed.unwrap_or(restarted));
     }
 
+    /// Writes only once, so that threads which copy one segment do not fight for its cache line.
+    #[inline]
+    pub(crate) fn mark_labels_copied(&self) {
+        if self.first_uncopied.load(Relaxed) != self.next_label.get() {
+            self.first_uncopied.store(self.next_label.get(), Relaxed);
+        }
+    }
+
+    /// All that it may hold and not have made.
+    pub(crate) fn inherited_labels(&self) -> impl Iterator<Item = Label> {
+        let is_copy = self.is_copy.get();
+        let tables = if is_copy { [self.entries(), self.variables()] } else { [&[][..]; 2] };
+        let base = is_copy.then(|| self.label.get());
+        tables[0].iter().chain(tables[1]).map(|entry| entry.label).chain(base)
+    }
+
     /// Labels `address`, until `label_count` is put back to what it was.
     #[inline]
-    pub fn push_label(&self, address: usize) -> Result<Label, Error> {
+    pub fn push_label(&self, address: usize, value: usize) -> Result<Label, Error> {
         let index = self.label_count.get() as usize;
         self.reserve_labels(index + 1)?;
         let label = self.fresh_label(index);
+        let entry = Entry { label, depth: self.depth_of(address), value };
         // SAFETY: the table has room for `index + 1` entries.
-        unsafe {
-            self.labels.get().add(index).write(Entry { label, depth: self.depth_of(address) })
-        };
+        unsafe { self.labels.get().add(index).write(entry) };
         self.label_count.set(index as u32 + 1);
         Ok(label)
     }
@@ -149,14 +179,9 @@ impl Segment {
             return Some(self.base.get());
         }
         let entries = self.entries();
-        let mut index = label.index();
-        while let Some(entry) = entries.get(index) {
-            if entry.label == label {
-                return Some(self.at_depth(entry.depth));
-            }
-            index += INDEX_RANGE;
-        }
-        None
+        let first = entries.get(label.index())?;
+        let entry = if first.label == label { first } else { find_beyond_range(entries, label)? };
+        Some(self.at_depth(entry.depth))
     }
 
     #[inline]
@@ -179,8 +204,9 @@ impl Segment {
         Ok(())
     }
 
+    /// The table stays with a cached stack, until a sweep finds that idle.
     #[inline]
-    fn reserve_labels(&self, count: usize) -> Result<(), Error> {
+    pub fn reserve_labels(&self, count: usize) -> Result<(), Error> {
         if count <= self.label_capacity.get() as usize { Ok(()) } else { self.grow_labels(count) }
     }
 
@@ -188,8 +214,8 @@ impl Segment {
     fn grow_labels(&self, count: usize) -> Result<(), Error> {
         let capacity = count.next_power_of_two().max(16);
         let stored_capacity = u32::try_from(capacity).map_err(|_| Error::OutOfMemory)?;
-        // SAFETY: the size is not zero.
-        let table = unsafe { alloc::alloc(table_layout(capacity)) }.cast::<Entry>();
+        // SAFETY: the size is not zero. A paged table has gaps, which must hold no label.
+        let table = unsafe { alloc::alloc_zeroed(table_layout(capacity)) }.cast::<Entry>();
         if table.is_null() {
             return Err(Error::OutOfMemory);
         }
@@ -199,9 +225,6 @@ impl Segment {
         self.shrink_labels();
         self.labels.set(table);
         self.label_capacity.set(stored_capacity);
-        if capacity > KEPT_LABELS {
-            self.mark(hook::ALLOCATED);
-        }
         Ok(())
     }
 
@@ -215,6 +238,12 @@ impl Segment {
             unsafe { alloc::dealloc(table.cast(), table_layout(capacity)) };
         }
     }
+}
+
+/// From the inner end, as the labels in use are mostly the first or the latest.
+fn find_beyond_range(entries: &[Entry], label: Label) -> Option<&Entry> {
+    let beyond = entries.get(label.index() + INDEX_RANGE..)?;
+    beyond.iter().step_by(INDEX_RANGE).rfind(|entry| entry.label == label)
 }
 
 fn table_layout(capacity: usize) -> Layout {

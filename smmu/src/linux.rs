@@ -2,6 +2,7 @@
 
 use std::ffi::{c_int, c_void};
 use std::num::NonZero;
+use std::ops::Range;
 use std::ptr::{self, NonNull};
 use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
 
@@ -31,12 +32,29 @@ unsafe fn advise(start: usize, length: usize, advice: c_int) -> nix::Result<()> 
 
 /// Reserves zeroed memory that is committed as it is touched.
 pub fn reserve(length: usize) -> nix::Result<usize> {
-    let flags = MapFlags::MAP_PRIVATE | MapFlags::MAP_NORESERVE | MapFlags::MAP_STACK;
+    // SAFETY: the kernel chooses a range that overlaps nothing.
+    unsafe { map(None, length) }
+}
+
+/// Makes the range as it was when it was reserved, with no pages, page tables or guards.
+///
+/// # Safety
+/// As for [`guard`].
+pub unsafe fn reserve_again(start: usize, length: usize) -> nix::Result<()> {
+    // SAFETY: the caller gives up the contents.
+    unsafe { map(NonZero::new(start), length) }.map(drop)
+}
+
+/// # Safety
+/// As for [`guard`], if there is an address.
+unsafe fn map(address: Option<NonZero<usize>>, length: usize) -> nix::Result<usize> {
+    let mut flags = MapFlags::MAP_PRIVATE | MapFlags::MAP_NORESERVE | MapFlags::MAP_STACK;
+    flags.set(MapFlags::MAP_FIXED, address.is_some());
     let size = NonZero::new(length).ok_or(Errno::EINVAL)?;
-    // SAFETY: a new anonymous mapping overlaps nothing, and the other calls are about it alone.
+    // SAFETY: the mapping replaces nothing that is needed, and the other calls are about it alone.
     unsafe {
         // Under `mlockall`, a mapping is committed whole as soon as it is accessible.
-        let mapping = mman::mmap_anonymous(None, size, ProtFlags::PROT_NONE, flags)?;
+        let mapping = mman::mmap_anonymous(address, size, ProtFlags::PROT_NONE, flags)?;
         let start = mapping.as_ptr().expose_provenance();
         if is_locked(start) {
             // `nix` has no `mlock2`.
@@ -45,7 +63,7 @@ pub fn reserve(length: usize) -> nix::Result<usize> {
         // Before Linux 6.7, MAP_STACK does not imply this, and a first touch could commit 2 MiB.
         let _ = mman::madvise(mapping, length, MmapAdvise::MADV_NOHUGEPAGE);
         mman::mprotect(mapping, length, ProtFlags::PROT_READ | ProtFlags::PROT_WRITE)
-            .inspect_err(|_| _ = unmap(start, length))?;
+            .inspect_err(|_| _ = address.is_none() && unmap(start, length))?;
         Ok(start)
     }
 }
@@ -110,6 +128,15 @@ pub unsafe fn decommit(start: usize, length: usize) {
             let _ = advise(start, length, libc::MADV_DONTNEED_LOCKED);
         }
     }
+}
+
+/// For a range of at most `PAGES` whole pages.
+pub fn is_any_resident<const PAGES: usize>(range: Range<usize>) -> bool {
+    let mut states = [0; PAGES];
+    let length = range.len().min(PAGES * PAGE_SIZE);
+    // SAFETY: it writes a byte for each page. `nix` has no `mincore`.
+    unsafe { libc::mincore(pointer(range.start).as_ptr(), length, states.as_mut_ptr()) };
+    states.iter().any(|state| state & 1 != 0)
 }
 
 /// Fails when it would split a mapping, and the process may have no more of them.

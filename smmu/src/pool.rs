@@ -18,9 +18,9 @@ use crate::{Cache, Error, Segment};
 const MOST_WARM: usize = 512;
 
 pub struct Pool {
-    stacks: Stacks,
+    pub stacks: Stacks,
     pub headers: Headers,
-    warm: Vec<&'static Segment>,
+    pub warm: Vec<&'static Segment>,
     caches: Vec<(Pthread, *const Cache)>,
     /// Cached by threads that a `fork` left behind.
     orphaned: usize,
@@ -61,7 +61,7 @@ impl DerefMut for Locked {
     }
 }
 
-/// Stacks that are in use on any thread. Cached ones do not count.
+/// Stacks that are in use on any thread. Cached and vacated ones do not count.
 pub fn live_stacks() -> usize {
     let pool = lock();
     // SAFETY: a cache stays where it is until it leaves the list.

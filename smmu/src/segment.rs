@@ -2,7 +2,7 @@
 
 use std::cell::{Cell, RefCell};
 use std::ptr;
-use std::sync::atomic::{AtomicU8, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU32, AtomicU64};
 
 use crate::in_place::Sharing;
 use crate::label::{Entry, INLINE_LABELS, Label};
@@ -17,8 +17,8 @@ pub mod hook {
     pub const ROOT: u16 = 1;
     /// Translation stops here: what lies outside may be running on another thread.
     pub const FORK: u16 = 1 << 1;
-    /// A zone relies on its link to its parent.
-    pub const WATCHED: u16 = 1 << 2;
+    /// It is in a zone with its parent.
+    pub const IN_ZONE: u16 = 1 << 2;
     /// It owns memory that goes when it is freed.
     pub const ALLOCATED: u16 = 1 << 3;
     /// It shares its stack with in-place copies.
@@ -31,6 +31,16 @@ pub mod hook {
     pub const TRACED: u16 = 1 << 7;
     /// Left to the layer above.
     pub const FENCE: u16 = 1 << 8;
+    /// It is the outermost segment of a zone, which it owns.
+    pub const HEADS_ZONE: u16 = 1 << 9;
+    /// Its frames are in an image, and it has no stack.
+    pub const PACKED: u16 = 1 << 10;
+    /// It is packed, but keeps the addresses of its stack.
+    pub const VACATED: u16 = 1 << 11;
+    /// The layer above has some of its labels, or the segments between it and its parent.
+    pub const PAGED: u16 = 1 << 12;
+    /// The layer above has its frames down to `floor`, and `pager` says where.
+    pub const THAWED: u16 = 1 << 13;
 }
 
 /// A header's address has this many low zero bits, which a ticket leaves out.
@@ -79,8 +89,8 @@ pub struct Segment {
     /// With the next three fields, one word that freeing clears.
     pub label_count: Cell<u32>,
     pub hooks: Cell<u16>,
-    /// Whether another segment may hold one of its labels.
-    pub copied: AtomicU8,
+    /// Whether it began as a copy, and so may hold labels that it did not make.
+    pub is_copy: Cell<bool>,
     /// Left to the layer above; copies keep it.
     pub kind: Cell<u8>,
     /// Names this header until it is voided: the address, under a count of the voidings.
@@ -96,20 +106,27 @@ pub struct Segment {
     pub cleanup: Cell<usize>,
     pub labels: Cell<*mut Entry>,
     pub label_capacity: Cell<u32>,
+    /// In its zone, if it has one. Other threads may read it.
+    pub position: AtomicU32,
     pub limit: Cell<usize>,
+
+    /// No other segment has held a label that it made from this one on. If 0, any may have.
+    pub first_uncopied: AtomicU64,
+    /// A depth below `top`.
+    pub floor: Cell<usize>,
+    /// Left to the layer above.
+    pub pager: Cell<PagerWords>,
 }
+
+pub type PagerWords = [usize; 4];
 
 /// A segment with the parts that C does not see.
 #[repr(C, align(64))]
 pub(crate) struct Header {
     pub segment: Segment,
     pub inline_labels: Cell<[Entry; INLINE_LABELS]>,
-    pub zone: RefCell<Option<Box<Zone>>>,
-    /// The parent, and its `life`, that zones saw.
-    pub watched_parent: Link,
-    pub watched_life: Cell<u32>,
-    /// Changes when a watched segment is freed.
-    pub life: Cell<u32>,
+    /// Set if it heads a zone or is in one.
+    pub zone: Cell<*mut Zone>,
     /// Named variables, by depth.
     pub variables: RefCell<Vec<Entry>>,
     pub sharing: Sharing,
@@ -163,14 +180,6 @@ impl Segment {
     #[inline]
     pub fn unmark(&self, hooks: u16) {
         self.hooks.set(self.hooks.get() & !hooks);
-    }
-
-    /// Writes only once, so that threads which copy one segment do not fight for its cache line.
-    #[inline]
-    pub(crate) fn mark_copied(&self) {
-        if self.copied.load(Relaxed) == 0 {
-            self.copied.store(1, Relaxed);
-        }
     }
 
     /// This segment and those outside it. The one just returned may be freed.
@@ -252,8 +261,8 @@ impl Segment {
         self.label.set(source.label.get());
         self.cleanup.set(source.cleanup.get());
         self.kind.set(source.kind.get());
-        self.copied.store(1, Relaxed);
-        source.mark_copied();
+        self.is_copy.set(true);
+        source.mark_labels_copied();
         if source.label_count.get() != 0 {
             self.inherit_labels(source)?;
         }
@@ -266,12 +275,12 @@ impl Segment {
     /// Leaves the segment holding no label, and in no chain.
     #[inline]
     pub(crate) fn clear(&'static self) {
-        if self.has(hook::WATCHED | hook::ALLOCATED) {
+        if self.has(hook::HEADS_ZONE | hook::ALLOCATED) {
             self.clear_allocations();
         }
         self.label.set(Label::default());
         self.label_count.set(0);
-        self.copied.store(0, Relaxed);
+        self.is_copy.set(false);
         self.kind.set(0);
         self.cleanup.set(0);
         self.parent.set(Some(self));
@@ -279,10 +288,7 @@ impl Segment {
 
     #[cold]
     pub(crate) fn clear_allocations(&self) {
-        let header = self.header();
-        header.life.set(header.life.get().wrapping_add(1));
-        header.zone.take();
-        header.variables.take();
-        self.shrink_labels();
+        self.take_zone();
+        self.header().variables.take();
     }
 }

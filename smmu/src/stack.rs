@@ -20,6 +20,8 @@ pub const GUARD_SIZE: usize = 72 << 10;
 /// A stack has this much room beyond its size, so that its top can have any low 16 bits.
 const HEADROOM: usize = 1 << 16;
 
+const PAGE_TABLE_SPAN: usize = 2 << 20;
+
 const MOST_CHUNK_BYTES: usize = 4 << 30;
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -78,12 +80,28 @@ struct Chunk {
     stacks: usize,
     taken: Slots,
     guarded: Slots,
+    /// Taken, but with no memory and no guard.
+    vacated: Slots,
+}
+
+impl Chunk {
+    /// # Safety
+    /// Nothing is kept in the guard of slot `index`, which is at `guard`.
+    unsafe fn guard(&mut self, index: usize, guard: usize) -> Result<(), Error> {
+        if !self.guarded[index] {
+            // SAFETY: as the caller promises.
+            unsafe { linux::guard(guard, GUARD_SIZE)? };
+            self.guarded.set(index, true);
+        }
+        Ok(())
+    }
 }
 
 pub struct Stacks {
     by_start: BTreeMap<usize, Chunk>,
     /// The stack size and start of each chunk that has a free stack.
     with_room: BTreeSet<(usize, usize)>,
+    /// Without those that are vacated.
     taken: usize,
 }
 
@@ -104,11 +122,8 @@ impl Stacks {
         let chunk = self.by_start.get_mut(&start).ok_or(Error::OutOfMemory)?;
         let index = chunk.taken.first_zero().ok_or(Error::OutOfMemory)?;
         let guard = start + index * stride(size);
-        if !chunk.guarded[index] {
-            // SAFETY: the range is in our chunk, and belongs to no stack.
-            unsafe { linux::guard(guard, GUARD_SIZE)? };
-            chunk.guarded.set(index, true);
-        }
+        // SAFETY: the range is in our chunk, and belongs to no stack.
+        unsafe { chunk.guard(index, guard)? };
         chunk.taken.set(index, true);
         if chunk.taken.count_ones() == chunk.stacks {
             self.with_room.remove(&(size, start));
@@ -127,9 +142,50 @@ impl Stacks {
         let (stacks, start) = reserve(wanted)
             .or_else(|_| reserve(1))
             .map_err(|errno| explain(errno, Error::OutOfAddressSpace(size)))?;
-        self.by_start.insert(start, Chunk { stacks, taken: Slots::ZERO, guarded: Slots::ZERO });
+        let (taken, guarded, vacated) = (Slots::ZERO, Slots::ZERO, Slots::ZERO);
+        self.by_start.insert(start, Chunk { stacks, taken, guarded, vacated });
         self.with_room.insert((size, start));
         Ok(start)
+    }
+
+    /// The start of the stack's chunk, the chunk, and the stack's slot in it.
+    fn find(&mut self, stack: Stack) -> Option<(usize, &mut Chunk, usize)> {
+        let (&start, chunk) = self.by_start.range_mut(..stack.limit).next_back()?;
+        Some((start, chunk, (stack.limit - start) / stride(stack.size)))
+    }
+
+    /// Keeps the addresses of a stack, and gives back all that is behind them. A page table goes
+    /// only if one call covers it, so this reaches into idle neighbours, or takes a whole idle chunk.
+    ///
+    /// # Safety
+    /// `stack` is from `take`, and is not used until [`occupy`](Self::occupy).
+    pub unsafe fn vacate(&mut self, stack: Stack) -> Result<(), Error> {
+        let (start, chunk, index) = self.find(stack).ok_or(Error::OutOfMemory)?;
+        chunk.vacated.set(index, true);
+        let (stride, used) = (stride(stack.size), chunk.taken & !chunk.vacated);
+        let is_idle = |slot: usize| slot < chunk.stacks && !used[slot];
+        let reach = |slot| if is_idle(slot) { PAGE_TABLE_SPAN.min(stride) } else { 0 };
+        let bytes = match used.any() {
+            true => {
+                index * stride - reach(index.wrapping_sub(1))
+                    ..(index + 1) * stride + reach(index + 1)
+            }
+            false => 0..chunk.stacks * stride,
+        };
+        chunk.guarded[bytes.start / stride..bytes.end.div_ceil(stride)].fill(false);
+        self.taken -= 1;
+        // SAFETY: no stack in the range is in use.
+        unsafe { linux::reserve_again(start + bytes.start, bytes.len()) }
+            .map_err(|errno| explain(errno, Error::OutOfMemory))
+    }
+
+    pub fn occupy(&mut self, stack: Stack) -> Result<(), Error> {
+        let (_, chunk, index) = self.find(stack).ok_or(Error::OutOfMemory)?;
+        // SAFETY: nothing is ever kept in a guard.
+        unsafe { chunk.guard(index, stack.limit - GUARD_SIZE)? };
+        chunk.vacated.set(index, false);
+        self.taken += 1;
+        Ok(())
     }
 
     /// Gives the stack's memory back to the system, and with a chunk's last stack, its page tables.
@@ -137,13 +193,11 @@ impl Stacks {
     /// # Safety
     /// `stack` is from `take`, and is not used again.
     pub unsafe fn release(&mut self, stack: Stack) {
-        let Some((&start, chunk)) = self.by_start.range_mut(..stack.limit).next_back() else {
-            return;
-        };
+        let Some((start, chunk, index)) = self.find(stack) else { return };
         tools::remove_stack(stack);
         let stride = stride(stack.size);
-        chunk.taken.set((stack.limit - start) / stride, false);
-        self.taken -= 1;
+        chunk.taken.set(index, false);
+        let was_vacated = chunk.vacated.replace(index, false);
         // SAFETY: no stack of the chunk is taken.
         if chunk.taken.not_any() && unsafe { linux::unmap(start, chunk.stacks * stride) } {
             self.by_start.remove(&start);
@@ -153,5 +207,6 @@ impl Stacks {
             unsafe { linux::decommit(stack.limit, stride - GUARD_SIZE) };
             self.with_room.insert((stack.size, start));
         }
+        self.taken -= usize::from(!was_vacated);
     }
 }

@@ -5,7 +5,7 @@
 
 use crate::label::{Entry, INDEX_RANGE};
 use crate::segment::hook;
-use crate::zone::translate;
+use crate::translation::translate;
 use crate::{Error, Label, Search, Segment};
 
 const WORD: usize = size_of::<usize>();
@@ -52,7 +52,7 @@ impl Segment {
             Err(index) => {
                 variables.try_reserve(1)?;
                 let label = self.fresh_label(depth / WORD);
-                variables.insert(index, Entry { label, depth });
+                variables.insert(index, Entry { label, depth, value: 0 });
                 self.mark(hook::ALLOCATED);
                 Ok(label)
             }
@@ -60,7 +60,7 @@ impl Segment {
     }
 
     /// Threads may read a suspended segment's variables at once, so this writes no borrow flag.
-    fn variables(&self) -> &[Entry] {
+    pub(crate) fn variables(&self) -> &[Entry] {
         if !self.has(hook::ALLOCATED) {
             return &[];
         }

@@ -3,7 +3,7 @@
 
 use std::ptr;
 
-use smmu::{Cache, Label, Pointers, Search, Segment, hook};
+use smmu::{Cache, Found, Label, Pointers, Search, Segment, hook};
 
 const SEEDS: u64 = 150;
 const STEPS: usize = 500;
@@ -54,6 +54,9 @@ impl World {
         real.parent.set(Some(self.current()));
         real.sp.set(real.top.get());
         real.base.set(real.top.get());
+        if self.below(16) == 0 {
+            real.mark(hook::PAGED);
+        }
         let stack = self.fresh_name();
         self.running.push(Plain { real, frames: Vec::new(), stack });
         self.push_frame();
@@ -69,7 +72,7 @@ impl World {
             plain.real.write_word(address, value);
             plain.real.write_word(address + 8, address);
         }
-        let label = plain.real.push_label(address).unwrap();
+        let label = plain.real.push_label(address, 0).unwrap();
         plain.frames.push((label, value));
         self.labels.push(label);
     }
@@ -95,6 +98,10 @@ impl World {
     }
 
     fn attach(&mut self, chain: Chain) {
+        if chain[0].real.has(hook::PACKED) {
+            // SAFETY: the chain is suspended and packed.
+            unsafe { smmu::unpack(self.cache, chain[0].real, Pointers::Conservative) }.unwrap();
+        }
         smmu::relink(chain[0].real, self.current());
         if chain[0].real.has(hook::SWAPPED) {
             // SAFETY: no segment is really running.
@@ -121,7 +128,7 @@ impl World {
                         .unwrap_or_else(|| smmu::copy_in_place(self.cache, source, self.current()))
                 }
                 true => smmu::copy_in_place(self.cache, source, self.current()),
-                false => smmu::dup_resumption(self.cache, source, Pointers::Conservative),
+                false => smmu::dup_resumption(self.cache, source),
             }
         };
         for (plain, real) in chain.iter_mut().rev().zip(outermost.unwrap().suspended()) {
@@ -134,12 +141,20 @@ impl World {
     fn use_suspended(&mut self) {
         let index = self.below(self.suspended.len());
         let fits = self.running.len() + self.suspended[index].len() <= MOST_DEPTH;
-        match self.below(8) {
-            way @ 0..=3 if fits => self.run_copy(self.suspended[index].clone(), way < 2),
+        let outermost = self.suspended[index][0].real;
+        match self.below(10) {
+            way @ 0..=3 if fits => {
+                self.run_copy(
+                    self.suspended[index].clone(),
+                    way < 2 && !outermost.has(hook::PACKED),
+                );
+            }
             4..=6 if fits => {
                 let chain = self.suspended.swap_remove(index);
                 self.attach(chain);
             }
+            // SAFETY: the chain is suspended, and a move rebases its frames.
+            way @ 7..=8 => unsafe { smmu::pack(self.cache, outermost, way == 7) }.unwrap(),
             _ => {
                 let chain = self.suspended.swap_remove(index);
                 self.free(chain);
@@ -177,17 +192,29 @@ impl World {
         self.running[segment + 1..].iter().all(|it| it.stack != stack).then_some((segment, frame))
     }
 
+    /// As a pager does, which has no more labels to bring in.
+    fn translate_by_pages(&self, label: Label, search: Search) -> Option<smmu::Place> {
+        let mut from = self.current();
+        loop {
+            match smmu::find_holder(from, label, search)? {
+                Found::Place(place) => return Some(place),
+                Found::Paged(segment) => from = segment.parent.get()?,
+            }
+        }
+    }
+
     /// Checks a translation, and changes the value that it leads to. Says whether there was one.
     fn check(&mut self, label: Label) -> Result<bool, &'static str> {
         let translate = |search| smmu::translate_address(self.current(), label, search);
         let Some((segment, frame)) = self.find(label) else {
             return translate(Search::Strict).map_or(Ok(false), |_| Err("found an inactive label"));
         };
-        let places = [Search::Strict, Search::Trusting].map(translate);
+        let places = [Search::Strict, Search::Trusting]
+            .map(|search| [translate(search), self.translate_by_pages(label, search)]);
         let new_value = self.fresh_name();
         let plain = &mut self.running[segment];
         let address = plain.real.at_depth(FRAME * (frame + 1));
-        for place in places {
+        for place in places.into_iter().flatten() {
             let place = place.ok_or("missed an active label")?;
             if !ptr::eq(place.segment, plain.real) || place.address != address {
                 return Err("found the wrong copy");
@@ -229,12 +256,14 @@ fn random_operations_agree_with_the_model() {
     let cache: &'static Cache = Box::leak(Box::default());
     // SAFETY: the cache is never moved.
     let root = unsafe { cache.start(64 << 10, 0) }.unwrap();
-    let mut found = 0;
+    let (mut found, mut reached) = (0, 0);
     for seed in 0..SEEDS {
         let (running, suspended, labels) = Default::default();
         let mut world = World { random: seed, cache, root, running, suspended, labels, names: 0 };
         for step in 0..STEPS {
             world.step();
+            let plains = world.running.iter().chain(world.suspended.iter().flatten());
+            reached |= plains.fold(0, |hooks, plain| hooks | plain.real.hooks.get());
             for _ in 0..4 {
                 let Some(label) = world.pick_label() else { break };
                 match world.check(label) {
@@ -246,5 +275,7 @@ fn random_operations_agree_with_the_model() {
         world.finish();
         assert_eq!(smmu::live_stacks(), 0, "seed {seed}");
     }
+    let paths = hook::IN_ZONE | hook::PACKED | hook::VACATED | hook::PAGED | hook::SWAPPED;
+    assert_eq!(reached & paths, paths);
     assert!(found > SEEDS as usize * STEPS, "only {found} translations were checked");
 }

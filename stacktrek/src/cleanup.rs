@@ -9,7 +9,7 @@ use std::ffi::c_void;
 use smmu::hook;
 
 use crate::arch::{self, Landing};
-use crate::fatal::{OrFatal, fatal};
+use crate::fatal::fatal;
 use crate::handler::{Word, trek_raise_checked};
 use crate::segment::enter;
 use crate::thread::Thread;
@@ -65,7 +65,7 @@ pub unsafe extern "C" fn trek_finally(
 pub unsafe extern "C" fn trek_cleanup_under_discard(cleanup: Action, env: *mut c_void) -> ! {
     let (thread, _) = Thread::started();
     let exit = thread.exit.get();
-    let fence = thread.cache.get_stack().or_fatal();
+    let fence = thread.get_stack();
     fence.base.set(fence.top.get());
     fence.mark(hook::FENCE);
     thread.fences.set(thread.fences.get() + 1);

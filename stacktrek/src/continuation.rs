@@ -9,16 +9,13 @@ use smmu::Segment;
 use crate::arch;
 use crate::fatal::{OrFatal, fatal};
 use crate::handler::Word;
-use crate::segment::{KIND_MULTISHOT, KIND_VIRTUAL, copy, trek_segment_drop};
+use crate::segment::{KIND_MULTISHOT, KIND_VIRTUAL, copy, trek_segment_drop, trek_segment_pack};
 use crate::thread::{Exit, Thread};
 
 /// Added to a segment's address, asks the switch for an in-place copy.
 pub const TARGET_IN_PLACE: usize = 1;
-/// The same for a virtual copy of a compiler's continuation, in a tail resume.
-pub const TARGET_BARE_COPY: usize = 2;
-
 /// Says that the segment is an in-place copy whose frames are on its stack.
-pub(crate) const TARGET_LOADED: usize = 4;
+pub(crate) const TARGET_LOADED: usize = 2;
 
 pub struct ContTag;
 
@@ -134,6 +131,22 @@ pub unsafe extern "C" fn trek_resume_tail(k: Cont, value: Word) -> Word {
 pub unsafe extern "C" fn trek_resume_final_tail(k: Cont, value: Word) -> Word {
     // SAFETY: the caller invariant.
     unsafe { resume_on_return(k, value, true) }
+}
+
+/// Makes a suspended `TREK_VIRTUAL` continuation give up its stacks, and keep only its live bytes.
+/// It stays usable in every way. No other thread may be resuming it meanwhile.
+///
+/// # Safety
+/// The caller invariant.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_pack(k: Cont) {
+    // SAFETY: the caller invariant.
+    let outermost = unsafe { suspended(k) };
+    if outermost.kind.get() != KIND_VIRTUAL {
+        fatal("trek_pack of a continuation that is not TREK_VIRTUAL, whose frames may not move");
+    }
+    // SAFETY: the caller invariant, and virtual frames can move.
+    unsafe { trek_segment_pack(outermost, true) };
 }
 
 /// Uses `k` up without running it: its clean-ups run, and its stacks are freed.

@@ -82,7 +82,7 @@ pub unsafe extern "C" fn trek_handle(
 
 #[inline]
 unsafe fn on_new_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Word {
-    let segment = Thread::started().0.cache.get_stack().or_fatal();
+    let segment = Thread::started().0.get_stack();
     let top: *mut Clause = ptr::with_exposed_provenance_mut(segment.top.get());
     let label = segment.fresh_label(0);
     // SAFETY: the stack is ours and has room for these; both sizes keep `base` aligned.
@@ -107,7 +107,7 @@ unsafe fn on_this_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wo
     let frame = &raw mut frame;
     let (_, segment) = Thread::started();
     let label_count = segment.label_count.get();
-    let label = segment.push_label(frame.expose_provenance()).or_fatal();
+    let label = segment.push_label(frame.expose_provenance(), 0).or_fatal();
     // SAFETY: the frame outlives the body, and the code of an abort is its clause.
     unsafe {
         let outcome = arch::guard(&raw mut (*frame).landing, body, env as usize, label.0 as usize);

@@ -7,7 +7,7 @@ use std::mem::offset_of;
 
 use syn::{FnArg, ForeignItem, Item, ReturnType, Type};
 
-use crate::{arch, cleanup, continuation, handler, hopper, par, reference};
+use crate::{arch, cleanup, continuation, frames, handler, hopper, pager, par, reference};
 use crate::{segment, settings, thread, walker};
 
 /// What the ABI makes of a parameter or a result.
@@ -154,35 +154,39 @@ impl Header {
 #[test]
 fn c_and_rust_agree_on_every_layout() {
     let in_rust = layouts! {
-        trek_cache = smmu::Cache { free, room, size }
+        trek_cache = smmu::Cache { free, room, size, sweeps }
         trek_clause = handler::Clause { function, kind }
-        trek_entry = smmu::Entry { label, depth }
+        trek_cut = frames::Cut { sp, slot }
+        trek_entry = smmu::Entry { label, depth, value }
         trek_exit = thread::Exit { handler, operation, value }
         trek_frame = handler::Frame { clauses, env, count, landing }
         trek_hop = hopper::Hop { from, to, kind }
         trek_hopper = hopper::Hopper { hops, count, redirect, arguments, landing }
         trek_landing = arch::Landing { offset }
         trek_outcome = arch::Outcome { value, code }
+        trek_pager = pager::Pager { underflow, land, leave, release }
         trek_row = hopper::Row { return_address, hopper, frame_size, saves }
+        trek_schedule = smmu::Schedule { countdown }
         trek_segment = smmu::Segment {
-            sp, parent, leaf, label, base, label_count, hooks, copied, kind, ticket, owner, top,
-            size, next_free, next_label, cleanup, labels, label_capacity, limit
+            sp, parent, leaf, label, base, label_count, hooks, is_copy, kind, ticket, owner, top,
+            size, next_free, next_label, cleanup, labels, label_capacity, position, limit,
+            first_uncopied, floor, pager
         }
         trek_thread = thread::Thread {
-            current, tail, fences, forks, root, cache, exit, signal_stack, has_wide_vectors,
-            absent_registers
+            current, tail, fences, forks, root, cache, exit, signal_stack, absent_registers
         }
         trek_translation = segment::Translation { segment, address }
         trek_walk = walker::Walk {
-            rows, row_count, clue, hop, segment, depth, arguments, saved, clause, value
+            clue, hop, segment, depth, arguments, saved, clause, value
         }
     };
     let mut in_c = Header::read().layouts;
     for (caption, number) in in_rust {
         assert_eq!(in_c.remove(caption), Some(number), "{caption}");
     }
-    // The other fields of a cache are smmu's own, and a root frame is the header's.
-    in_c.retain(|caption, _| !caption.contains("trek_cache::") && !caption.contains("root_frame"));
+    // The other fields of the first two are smmu's own, and a root frame is the header's.
+    let others = ["trek_cache::", "trek_schedule::", "root_frame"];
+    in_c.retain(|caption, _| !others.iter().any(|other| caption.contains(other)));
     assert!(in_c.is_empty(), "add these to the list above: {in_c:?}");
 }
 
@@ -194,26 +198,37 @@ fn c_and_rust_agree_on_every_signature() {
         continuation::trek_cont_prepare(_, _, _);
         continuation::trek_discard(_);
         continuation::trek_drop(_);
+        continuation::trek_pack(_);
         continuation::trek_resume(_, _);
         continuation::trek_resume_final(_, _);
         continuation::trek_resume_final_tail(_, _);
         continuation::trek_resume_tail(_, _);
         continuation::trek_resume_target(_, _);
+        frames::trek_frames_cut(_, _, _, _);
         handler::trek_handle(_, _, _, _);
         handler::trek_raise(_, _, _);
         handler::trek_raise_checked(_, _, _);
         handler::trek_refuse_operation(_, _);
+        hopper::trek_configure_rows(_, _);
+        pager::trek_configure_pager(_, _);
         par::trek_par(_, _, _, _);
         reference::trek_deref(_);
         reference::trek_ref_of(_);
         segment::trek_label_make(_);
-        segment::trek_label_push(_, _);
+        segment::trek_label_push(_, _, _);
+        segment::trek_label_reserve(_, _);
         segment::trek_label_translate(_, _, _);
+        segment::trek_segment_bytes(_);
+        segment::trek_segment_can_move(_);
         segment::trek_segment_drop(_);
         segment::trek_segment_get();
+        segment::trek_segment_get_filled(_);
+        segment::trek_segment_pack(_, _);
         settings::trek_configure(_, _);
+        settings::trek_is_stressed();
         thread::trek_live_stacks();
         thread::trek_set_stack_size(_);
+        thread::trek_sweep();
         thread::trek_trim();
         walker::trek_walk_abort(_);
         walker::trek_walk_find(_);
@@ -224,7 +239,8 @@ fn c_and_rust_agree_on_every_signature() {
     for (name, classes) in in_rust {
         assert_eq!(in_c.remove(&name), Some(classes), "{name}");
     }
-    // Assembly that only C calls.
+    // Assembly that only C names.
     in_c.remove("trek_switch_resume_last");
+    in_c.remove("trek_switch_underflow");
     assert!(in_c.is_empty(), "add these to the list above: {in_c:?}");
 }

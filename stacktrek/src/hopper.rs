@@ -4,6 +4,7 @@
 //! a clue in the callee's terms into one in the caller's, or says that the call installs the
 //! handler. The compiler writes a *row* for every call, keyed by its return address.
 
+use std::sync::OnceLock;
 use std::{ptr, slice};
 
 /// The hop gives another clue.
@@ -58,8 +59,33 @@ pub struct Row {
     /// From the stack pointer to just above the frame's own return address.
     pub frame_size: u32,
     /// Four bits for each saved register: how many words below that it is, or 0.
-    /// The next bit says that the size is from the frame pointer instead.
+    /// The next bit says that the size is from the frame pointer instead. Then comes `ROW_IS_PINNED`.
     pub saves: u32,
+}
+
+/// The frame may hold a stack address, so it cannot move.
+pub const ROW_IS_PINNED: u32 = 1 << 25;
+
+static ROWS: OnceLock<&'static [Row]> = OnceLock::new();
+
+/// For a language's runtime, before anything looks at its frames: the program's one table.
+///
+/// # Safety
+/// There are that many rows, which are constants, and they describe the frames truly.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_configure_rows(rows: *const Row, count: usize) {
+    if count > 0 {
+        // SAFETY: as the caller promises.
+        let rows = unsafe { slice::from_raw_parts(rows, count) };
+        ROWS.get_or_init(|| rows);
+    }
+}
+
+/// It is made at first use.
+#[inline]
+pub fn index() -> &'static Index {
+    static INDEX: OnceLock<Index> = OnceLock::new();
+    INDEX.get_or_init(|| Index::new(ROWS.get().copied().unwrap_or_default()))
 }
 
 fn relative(field: &i32) -> usize {
@@ -91,7 +117,7 @@ pub struct Call {
 pub struct Index(Box<[Call]>);
 
 impl Index {
-    pub fn new(rows: &'static [Row]) -> Index {
+    fn new(rows: &'static [Row]) -> Index {
         let mut index =
             Index(vec![Call::default(); (4 * rows.len() + 1).next_power_of_two()].into());
         for row @ &Row { frame_size, saves, .. } in rows {

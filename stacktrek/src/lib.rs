@@ -26,11 +26,13 @@ mod cleanup;
 mod continuation;
 mod debugger;
 mod fatal;
+mod frames;
 mod handler;
 #[cfg(test)]
 mod header_agrees;
 mod hopper;
 mod overflow;
+mod pager;
 mod par;
 mod pool_signals;
 mod reference;

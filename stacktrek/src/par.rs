@@ -12,7 +12,7 @@ use smmu::{Segment, hook};
 
 use crate::arch::FloatMode;
 use crate::cleanup::Action;
-use crate::fatal::{OrFatal, fatal};
+use crate::fatal::fatal;
 use crate::pool_signals;
 use crate::segment::enter;
 use crate::settings::thread_count;
@@ -82,7 +82,7 @@ fn run_branch(waiting: Option<&'static Segment>, function: usize, env: usize) {
         Thread::started().1.unmark(hook::FORK);
     }
     let (thread, _) = Thread::started();
-    let segment = thread.cache.get_stack().or_fatal();
+    let segment = thread.get_stack();
     segment.base.set(segment.top.get());
     segment.mark(hook::FORK);
     segment.leaf.set(waiting);

@@ -2,10 +2,11 @@
 
 use std::ptr;
 
-use smmu::{Label, Pointers, Search, Segment, hook, tools};
+use smmu::{Found, Label, Search, Segment, hook, tools};
 
 use crate::arch::{self, link_frames};
 use crate::fatal::OrFatal;
+use crate::frames::can_move;
 use crate::thread::Thread;
 
 // The kinds of clause. A suspended segment has the kind of the clause that captured it.
@@ -17,23 +18,15 @@ pub const KIND_VIRTUAL: u8 = 5;
 /// A compiler's one-shot continuation, which it names in its own way.
 #[expect(dead_code, reason = "only generated C uses it")]
 pub const KIND_BARE_ONESHOT: u8 = 6;
-/// A compiler's virtual continuation, whose frames hold no stack address and use no red zone.
-pub const KIND_BARE_VIRTUAL: u8 = 7;
+/// A compiler's multi-shot continuation, which it takes off its stacks at once.
+#[expect(dead_code, reason = "only generated C uses it")]
+pub const KIND_BARE_MULTISHOT: u8 = 7;
 
 /// The result of a translation. `segment` is null if there is none.
 #[repr(C)]
 pub struct Translation {
     pub segment: *mut Segment,
     pub address: usize,
-}
-
-/// What a copy of the continuation must rebase, if it is a virtual one.
-pub fn pointers_of(outermost: &Segment) -> Option<Pointers> {
-    match outermost.kind.get() {
-        KIND_VIRTUAL => Some(Pointers::Conservative),
-        KIND_BARE_VIRTUAL => Some(Pointers::None),
-        _ => None,
-    }
 }
 
 /// # Safety
@@ -52,10 +45,10 @@ pub unsafe fn link_inner_frames(outermost: &'static Segment) {
 /// The chain is suspended, and no thread uses it up meanwhile.
 #[inline]
 pub unsafe fn copy(thread: &Thread, outermost: &'static Segment) -> &'static Segment {
-    let pointers = pointers_of(outermost).unwrap_or(Pointers::Conservative);
+    thread.count_stack();
     // SAFETY: as the caller promises; the copy is ours.
     unsafe {
-        let copy = smmu::dup_resumption(&thread.cache, outermost, pointers).or_fatal();
+        let copy = smmu::dup_resumption(&thread.cache, outermost).or_fatal();
         link_inner_frames(copy);
         copy
     }
@@ -77,7 +70,46 @@ pub unsafe fn enter(segment: &Segment, body: usize, first: usize, second: usize)
 /// An empty segment, to be entered.
 #[unsafe(no_mangle)]
 pub extern "C" fn trek_segment_get() -> *mut Segment {
-    ptr::from_ref(Thread::started().0.cache.get_stack().or_fatal()).cast_mut()
+    ptr::from_ref(Thread::started().0.get_stack()).cast_mut()
+}
+
+/// A segment whose `sp` is `depth` below its top, for a caller that puts the frames there itself.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_segment_get_filled(depth: usize) -> *mut Segment {
+    let (thread, _) = Thread::started();
+    thread.count_stack();
+    let segment = thread.cache.get_stack_holding(thread.cache.size.get(), depth).or_fatal();
+    segment.sp.set(segment.at_depth(depth));
+    if segment.has(hook::TRACED) {
+        tools::expect_frames(segment);
+    }
+    ptr::from_ref(segment).cast_mut()
+}
+
+/// Whether the frames of a compiler's suspended chain hold no address of a place on it.
+///
+/// # Safety
+/// The chain is suspended and not packed, and the caller is its one owner.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_segment_can_move(outermost: &'static Segment) -> bool {
+    // SAFETY: as the caller promises.
+    outermost.suspended().all(|segment| segment.is_resident() && unsafe { can_move(segment) })
+}
+
+/// Takes a suspended chain off its stacks until it is resumed.
+///
+/// # Safety
+/// The caller is the chain's one owner, and `can_move` is false unless it can.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_segment_pack(outermost: &'static Segment, can_move: bool) {
+    // SAFETY: as the caller promises.
+    unsafe { smmu::pack(&Thread::started().0.cache, outermost, can_move) }.or_fatal();
+}
+
+/// Where the bytes of a stopped segment are now, from its `sp` on.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_segment_bytes(segment: &Segment) -> usize {
+    segment.live_bytes().expose_provenance()
 }
 
 /// Frees the suspended chain that `outermost` ends, without running its clean-ups.
@@ -89,14 +121,20 @@ pub unsafe extern "C" fn trek_segment_drop(outermost: &'static Segment) {
     let (thread, _) = Thread::started();
     for segment in outermost.suspended() {
         // SAFETY: as the caller promises.
-        unsafe { thread.cache.free_stack(segment) }.or_fatal();
+        unsafe { thread.free_stack(segment) };
     }
 }
 
 /// Labels `address` on `segment`, until its `label_count` is put back.
 #[unsafe(no_mangle)]
-pub extern "C" fn trek_label_push(segment: &Segment, address: usize) -> Label {
-    segment.push_label(address).or_fatal()
+pub extern "C" fn trek_label_push(segment: &Segment, address: usize, value: usize) -> Label {
+    segment.push_label(address, value).or_fatal()
+}
+
+/// Makes room in the table of `segment` for `count` labels.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_label_reserve(segment: &Segment, count: usize) {
+    segment.reserve_labels(count).or_fatal();
 }
 
 /// A new label for the `base` of `segment`.
@@ -106,19 +144,19 @@ pub extern "C" fn trek_label_make(segment: &Segment) -> Label {
 }
 
 /// Finds `label` from `from` outward. If `strict`, or in a branch of `trek_par`, only an active
-/// label is found.
+/// label is found. The address is 0 if the search has come to a paged segment that may have it.
 #[unsafe(no_mangle)]
 pub extern "C" fn trek_label_translate(
     from: &'static Segment,
     label: Label,
     strict: bool,
 ) -> Translation {
-    match smmu::translate_address(from, label, search(strict)) {
-        Some(place) => {
-            Translation { segment: ptr::from_ref(place.segment).cast_mut(), address: place.address }
-        }
-        None => Translation { segment: ptr::null_mut(), address: 0 },
-    }
+    let (segment, address) = match smmu::find_holder(from, label, search(strict)) {
+        Some(Found::Place(place)) => (ptr::from_ref(place.segment), place.address),
+        Some(Found::Paged(segment)) => (ptr::from_ref(segment), 0),
+        None => (ptr::null(), 0),
+    };
+    Translation { segment: segment.cast_mut(), address }
 }
 
 #[inline]

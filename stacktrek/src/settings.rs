@@ -45,6 +45,12 @@ pub extern "C" fn trek_configure(default_stack_size: usize, before_fatal: extern
     set_before_fatal(before_fatal);
 }
 
+/// Whether `STACKTREK_STRESS` is on.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_is_stressed() -> bool {
+    settings().stress
+}
+
 fn variable<T>(name: &str, parse: impl Fn(&str) -> Option<T>, expected: &str) -> Option<T> {
     let text = std::env::var_os(name).filter(|text| !text.is_empty())?;
     text.to_str().and_then(parse).or_else(|| {

@@ -9,7 +9,7 @@ use smmu::{Cache, Link, Segment, hook};
 
 use crate::fatal::{OrFatal, fatal};
 use crate::settings::{LEAST_STACK_SIZE, MOST_STACK_SIZE, settings};
-use crate::{arch, overflow, signal_stack};
+use crate::{arch, overflow, pager, signal_stack};
 
 /// The abort or discard that a clean-up has interrupted, and must start again.
 #[repr(C)]
@@ -36,7 +36,6 @@ pub struct Thread {
     pub cache: Cache,
     pub exit: Cell<Exit>,
     pub signal_stack: Cell<usize>,
-    pub has_wide_vectors: Cell<bool>,
     /// The kinds of register that the processor is known to lack, as bits of XCR0.
     pub absent_registers: Cell<u32>,
 }
@@ -55,6 +54,29 @@ impl Thread {
         (thread, thread.current.get().unwrap_or_else(|| thread.start()))
     }
 
+    /// Counts a stack that the thread is about to take, and sweeps if that is due.
+    #[inline]
+    pub fn count_stack(&self) {
+        if self.cache.sweeps.advance(1) {
+            trek_sweep();
+        }
+    }
+
+    #[inline]
+    pub fn get_stack(&self) -> &'static Segment {
+        self.count_stack();
+        self.cache.get_stack().or_fatal()
+    }
+
+    /// # Safety
+    /// The caller is the segment's one owner, and no chain will lead to it.
+    #[inline]
+    pub unsafe fn free_stack(&self, segment: &'static Segment) {
+        pager::release(segment);
+        // SAFETY: as the caller promises.
+        unsafe { self.cache.free_stack(segment) }.or_fatal();
+    }
+
     #[cold]
     fn start(&'static self) -> &'static Segment {
         let settings = settings();
@@ -63,7 +85,6 @@ impl Thread {
         let root = unsafe { self.cache.start(settings.stack_size, hooks) }.or_fatal();
         self.root.set(Some(root));
         self.current.set(Some(root));
-        self.has_wide_vectors.set(arch::has_wide_vectors());
         self.absent_registers.set(arch::absent_registers());
         signal_stack::install(self);
         overflow::watch();
@@ -111,6 +132,15 @@ pub extern "C" fn trek_set_stack_size(bytes: usize) {
 #[unsafe(no_mangle)]
 pub extern "C" fn trek_live_stacks() -> usize {
     smmu::live_stacks()
+}
+
+/// Gives back the pages that deep frames have left behind, and starts the countdown to the next time.
+#[cold]
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_sweep() {
+    let (thread, current) = Thread::started();
+    // SAFETY: the sweep's own frames fit in what it keeps below the stack pointer.
+    unsafe { smmu::sweep(&thread.cache, current, arch::stack_pointer()) };
 }
 
 /// Gives the memory of this thread's cached stacks back to the system.

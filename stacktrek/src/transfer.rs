@@ -2,12 +2,13 @@
 
 use std::ptr;
 
-use smmu::{Segment, hook, tools};
+use smmu::{Pointers, Segment, hook, tools};
 
 use crate::arch::{Landing, link_frames};
 use crate::cleanup::OUTCOME_INTERRUPTED;
 use crate::fatal::{OrFatal, fatal};
-use crate::segment::{copy, pointers_of};
+use crate::pager;
+use crate::segment::{KIND_VIRTUAL, link_inner_frames};
 use crate::settings::settings;
 use crate::thread::Thread;
 
@@ -16,7 +17,6 @@ use crate::thread::Thread;
 pub enum Reason {
     Capture,
     Resume,
-    ResumeCopy,
     ResumeInPlace,
     Unwind,
     Discard,
@@ -102,7 +102,6 @@ unsafe fn transfer_in_general(
                 stress(thread, target, &mut [&mut request.value]);
                 attach(thread, current, target)
             }
-            Reason::ResumeCopy => attach(thread, current, copy(thread, target)),
             Reason::ResumeInPlace => resume_in_place(thread, current, target),
             Reason::Unwind => unwind(thread, current, request),
             Reason::Discard => {
@@ -124,15 +123,28 @@ unsafe fn transfer_in_general(
 
 /// Moves a virtual continuation, if the stress switch is on.
 unsafe fn stress(thread: &Thread, outermost: &'static Segment, roots: &mut [&mut usize]) {
-    if outermost.has(hook::TRACED)
+    if outermost.hooks.get() & (hook::TRACED | hook::PACKED) == hook::TRACED
+        && outermost.kind.get() == KIND_VIRTUAL
         && settings().stress
-        && let Some(pointers) = pointers_of(outermost)
     {
         // SAFETY: the chain is suspended, and the caller is its one owner.
         unsafe {
-            smmu::relocate(&thread.cache, outermost, pointers, roots).or_fatal();
-            crate::segment::link_inner_frames(outermost);
+            smmu::relocate(&thread.cache, outermost, roots).or_fatal();
+            link_inner_frames(outermost);
         }
+    }
+}
+
+/// # Safety
+/// The chain is suspended and packed, and the caller is its one owner.
+#[cold]
+unsafe fn unpack(thread: &Thread, outermost: &'static Segment) {
+    let is_virtual = outermost.kind.get() == KIND_VIRTUAL;
+    let pointers = if is_virtual { Pointers::Conservative } else { Pointers::None };
+    // SAFETY: as the caller promises; a compiler's frames have moved only if they hold no pointer.
+    unsafe {
+        smmu::unpack(&thread.cache, outermost, pointers).or_fatal();
+        link_inner_frames(outermost);
     }
 }
 
@@ -167,6 +179,7 @@ unsafe fn capture(thread: &Thread, current: &'static Segment, request: &mut Tran
     if thread.fences.get() != 0 || target.parent.get().is_none() {
         check_path(current, target);
     }
+    pager::leave(target, false);
     // SAFETY: every segment is stopped, and those that we detach are ours.
     unsafe {
         detach(thread, current, target);
@@ -176,6 +189,10 @@ unsafe fn capture(thread: &Thread, current: &'static Segment, request: &mut Tran
 }
 
 unsafe fn attach(thread: &Thread, parent: &'static Segment, outermost: &'static Segment) -> Next {
+    if outermost.has(hook::PACKED) {
+        // SAFETY: the caller owns `outermost`.
+        unsafe { unpack(thread, outermost) };
+    }
     smmu::relink(outermost, parent);
     // SAFETY: every segment is stopped, and the caller owns `outermost`.
     unsafe {
@@ -197,22 +214,23 @@ unsafe fn run(thread: &Thread, parent: &Segment, outermost: &Segment) -> Next {
 unsafe fn unwind(thread: &Thread, current: &'static Segment, request: &mut Transfer) -> Next {
     let target = request.target;
     check_path(current, target);
-    for segment in current.outward() {
+    // The pager may put segments in along the way.
+    let mut next = Some(current);
+    while let Some(segment) = next {
         let is_last = ptr::eq(segment, target);
         let lands_here = is_last && request.landing != 0;
-        let floor = match lands_here {
-            // SAFETY: the innermost segment is resident, and the landing is in a frame of it.
-            true => segment.depth_of(unsafe { Landing::stack_pointer(request.landing) }),
-            false => 0,
-        };
-        if segment.cleanup.get() > floor {
+        let floor = if lands_here { segment.depth_of(request.landing) } else { 0 };
+        let is_interrupted = segment.cleanup.get() > floor;
+        if is_interrupted {
             request.landing = segment.at_depth(segment.cleanup.get());
             request.function = OUTCOME_INTERRUPTED;
+        }
+        if is_interrupted || lands_here {
+            pager::land(segment, segment.depth_of(request.landing));
             return Next::Land;
         }
-        if lands_here {
-            return Next::Land;
-        }
+        pager::leave(segment, !is_last);
+        next = segment.parent.get().filter(|_| !is_last);
         if segment.has(hook::TRACED) {
             tools::empty_stack(segment);
         }
@@ -221,10 +239,7 @@ unsafe fn unwind(thread: &Thread, current: &'static Segment, request: &mut Trans
         // SAFETY: every segment is stopped, and nothing leads to this one once it is detached.
         unsafe {
             detach(thread, segment, segment);
-            thread.cache.free_stack(segment).or_fatal();
-        }
-        if is_last {
-            break;
+            thread.free_stack(segment);
         }
     }
     if request.function == 0 { Next::Restore } else { Next::Clause }

@@ -3,16 +3,15 @@
 //! Both functions run aside, so every segment has a context. They rely on the compiler's table
 //! describing its frames truly.
 
-use std::sync::OnceLock;
-use std::{mem, ptr, slice};
+use std::{mem, ptr};
 
 use smmu::{Label, Search, Segment, hook};
 
 use crate::arch::{self, Cursor, Saved, SwitchFrame, word_at};
-use crate::fatal::{OrFatal, fatal};
+use crate::fatal::fatal;
 use crate::hopper::{
     Call, HOP_CLUE, Hop, Hopper, Index, REDIRECT_BY_CLUE, REDIRECT_TO_GUARD, REDIRECT_TO_SEGMENT,
-    Row,
+    index,
 };
 use crate::thread::Thread;
 use crate::transfer::check_path;
@@ -22,9 +21,6 @@ const NOT_ACTIVE: &str = "raise to a handler of an exceptional effect that is no
 /// A search for a handler, and what it found.
 #[repr(C)]
 pub struct Walk {
-    /// The program's one table.
-    pub rows: *const Row,
-    pub row_count: usize,
     pub clue: u64,
 
     pub hop: *const Hop,
@@ -52,16 +48,13 @@ struct Walker {
 /// Finds the handler that `walk.clue` leads to, from the frame that went aside.
 ///
 /// # Safety
-/// It runs aside, and the table is the program's.
+/// It runs aside.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn trek_walk_find(walk: &mut Walk) {
-    static INDEX: OnceLock<Index> = OnceLock::new();
-    // SAFETY: as the caller promises.
-    let rows = || unsafe { slice::from_raw_parts(walk.rows, walk.row_count) };
-    let index = INDEX.get_or_init(|| Index::new(rows()));
     let (_, segment) = Thread::started();
-    let cursor = Cursor { return_address: 0, sp: 0, saved: Saved::default() };
-    let mut walker = Walker { index, segment, cursor, clue: walk.clue, waiting: Vec::new() };
+    let cursor = Cursor::at(0, 0);
+    let mut walker =
+        Walker { index: index(), segment, cursor, clue: walk.clue, waiting: Vec::new() };
     // SAFETY: as the caller promises.
     let (hopper, hop) = unsafe {
         walker.cursor.move_to_context(segment.sp.get());
@@ -131,8 +124,8 @@ impl Walker {
                     self.cursor.leave(call.frame_size as usize, call.saves);
                 }
                 Some(SwitchFrame::Base) => self.leave_segment(),
-                Some(SwitchFrame::Other) => {}
-                None => self.refuse_frame(),
+                Some(SwitchFrame::Context(_) | SwitchFrame::Other) => {}
+                Some(SwitchFrame::Barrier) | None => self.refuse_frame(),
             }
         }
     }
@@ -206,7 +199,7 @@ pub unsafe extern "C" fn trek_walk_abort(walk: &Walk) -> *mut Segment {
     target.pop_labels_below(sp);
     // SAFETY: nothing leads to the inner segments any more, and we run on none of them.
     unsafe {
-        inner().for_each(|segment| thread.cache.free_stack(segment).or_fatal());
+        inner().for_each(|segment| thread.free_stack(segment));
         arch::leap(sp, &saved, clause, sp + arguments, value)
     }
 }

@@ -7,7 +7,20 @@
 #include "lexa/primitives.h"
 #include "lexa/scoped.h"
 
-/* Runs `body` as the program's main. `has_c` says that C code may keep values in its statics. */
-int lexa_run(int argc, char **argv, uintptr_t body, bool has_c);
+typedef struct {
+    uintptr_t main;
+    /* Whether C code may keep values in its statics. */
+    bool has_c;
+    /* The most words that any function takes on the stack. */
+    size_t stack_arguments;
+    /* Of its calls, if it has segments or exceptional effects. */
+    const trek_row *rows, *rows_end;
+} lexa_program;
+
+/* lexac adds them to the assembly. */
+extern const trek_row lexa_rows[] __attribute__((__visibility__("hidden")));
+extern const trek_row lexa_rows_end[] __attribute__((__visibility__("hidden")));
+
+int lexa_run(int argc, char **argv, const lexa_program *program);
 
 #endif

@@ -1,4 +1,5 @@
-/* Stock Boehm, made to know of no thread, to take no signal, and to collect only when it is told. */
+/* Stock Boehm, made to know of no thread, to take no signal, and to collect only when it is told.
+ */
 #include "runtime.h"
 
 #define GC_THREADS
@@ -7,6 +8,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 
 #if GC_VERSION_MAJOR < 8
 #error "lexac needs version 8.0 or later of Boehm's collector"
@@ -14,6 +16,9 @@
 
 /* Room for the record of a thread, even if some of the blocks are on Boehm's black list. */
 enum { RESERVE_BYTES = 32 << 10 };
+
+/* Beyond its first megabyte the heap grows by huge pages, which take far fewer faults. */
+enum { HUGE_PAGE = 2 << 20, GROWTH_DIVISOR = 4, LOW_BYTES = 64 << 10 };
 
 static void *reserve;
 static bool has_failed;
@@ -62,9 +67,19 @@ void lexa_start_boehm(bool scans_statics) {
     GC_unregister_my_thread();
 }
 
-void lexa_note_failed_allocation(void) {
-    has_failed = true;
+/* Boehm does not say where it has grown, so a block that fills the new part finds it. */
+void lexa_grow_heap_if_low(void) {
+    size_t size = GC_get_heap_size();
+    if (size < HUGE_PAGE / 2 || GC_get_free_bytes() + GC_get_unmapped_bytes() > LOW_BYTES) return;
+    size_t growth = (size / GROWTH_DIVISOR / HUGE_PAGE + 2) * HUGE_PAGE;
+    if (!GC_expand_hp(growth)) return;
+    char *block = GC_malloc_atomic_ignore_off_page(growth - LOW_BYTES);
+    if (!block) return lexa_note_failed_allocation();
+    (void)madvise(block, growth - LOW_BYTES, MADV_HUGEPAGE);
+    GC_free(block);
 }
+
+void lexa_note_failed_allocation(void) { has_failed = true; }
 
 static void collect(void) {
     GC_enable();

@@ -13,9 +13,7 @@
 static _Thread_local sigjmp_buf *volatile probe;
 
 /* For signal handlers, which cannot wait for the stream's lock. */
-void lexa_flush_output(void) {
-    (void)fflush_unlocked(stdout);
-}
+void lexa_flush_output(void) { (void)fflush_unlocked(stdout); }
 
 /* Holding stdout keeps other threads from printing, or failing, afterwards. */
 static void begin_failure(void) {
@@ -39,9 +37,7 @@ void lexa_failf(lexa_where where, const char *format, ...) {
     lexa_exit_failing();
 }
 
-void lexa_fail(lexa_where where, const char *cause) {
-    lexa_failf(where, "%s", cause);
-}
+void lexa_fail(lexa_where where, const char *cause) { lexa_failf(where, "%s", cause); }
 
 void lexa_fail_index(lexa_where where, lexa_word index, lexa_word length) {
     lexa_failf(where, "index %" PRIdPTR " is out of range for length %" PRIdPTR, index, length);
@@ -64,22 +60,12 @@ void lexa_check_fence(const trek_segment *target, lexa_where where) {
             lexa_fail(where, "a clean-up under `discard` may reach only `def` clauses");
 }
 
-void lexa_out_of_memory(void) {
-    lexa_fail(program_invocation_short_name, "out of memory");
-}
+void lexa_out_of_memory(void) { lexa_fail(program_invocation_short_name, "out of memory"); }
 
 LEXA_PRIMITIVE1(error, text) {
     begin_failure();
     (void)fprintf(stderr, "Error: %s\n", (const char *)text);
     lexa_exit_failing();
-}
-
-trek_translation lexa_translate(lexa_word label, const char *what, bool strict, lexa_where where) {
-    if (TREK_UNLIKELY(!(label & TREK_LABEL_TAG) || (uintptr_t)label < TREK_LABEL_STAMP_STEP))
-        lexa_failf(where, "this value is not a %s", what);
-    trek_translation place = trek_label_translate(lexa_current(), (trek_label)label, strict);
-    if (TREK_UNLIKELY(!place.segment)) lexa_fail_inactive(where, what);
-    return place;
 }
 
 bool lexa_is_readable(lexa_word value, size_t words) {

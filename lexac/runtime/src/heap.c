@@ -10,8 +10,8 @@ enum {
     PAIR = 2 * sizeof(lexa_word),
     /* Boehm gives out about one of its heap blocks at a time. */
     REFILL_BYTES = 4096,
-    /* Captured frames of this size are counted at once. */
-    LARGE_CAPTURE = 256 << 10,
+    /* Boehm starts a block of more than this at a page. */
+    MOST_SMALL_BYTES = 2048,
 };
 
 /* When Boehm has to grow the heap it gives one padded object, which a token cannot be. */
@@ -27,6 +27,7 @@ static void *with_heap(void *(*allocate)(size_t, int), size_t size, int kind, si
     lexa_fork fork;
     lexa_lock_heap(&fork);
     lexa_count_allocation(cost);
+    lexa_grow_heap_if_low();
     void *memory = allocate(size, kind);
     if (!memory) {
         lexa_note_failed_allocation();
@@ -58,7 +59,10 @@ static uintptr_t count_aside(uintptr_t size, uintptr_t unused) {
 /* The collector finds the caller's registers where the switch made this function save them. */
 __attribute__((noinline)) static void *aside(uintptr_t (*function)(uintptr_t, uintptr_t),
                                              size_t size, int kind) {
-    return (void *)trek_jump_aside(function, size, (uintptr_t)kind);
+    void *result = (void *)trek_jump_aside(function, size, (uintptr_t)kind);
+    /* Collections count towards a sweep, which is done here so that it takes in this stack. */
+    if (LEXA_TREK->cache.sweeps.countdown < 0) trek_sweep();
+    return result;
 }
 
 lexa_word *lexa_refill(size_t size_class) {
@@ -77,55 +81,42 @@ char *lexa_allocate_bytes(size_t length) {
     return aside(allocate_aside, length, GC_I_PTRFREE);
 }
 
-static void remember(lexa_mutator *self, lexa_token *token) {
-    if (self->token_count == self->token_capacity) {
-        self->token_capacity = self->token_capacity ? 2 * self->token_capacity : 1024;
-        lexa_token **tokens = realloc(self->tokens, self->token_capacity * sizeof(lexa_token *));
-        if (!tokens) lexa_out_of_memory();
-        self->tokens = tokens;
-    }
-    token->place = self->token_count;
-    self->tokens[self->token_count++] = token;
+void *lexa_allocate_large_aligned(size_t bytes) {
+    return lexa_allocate_large(
+        (bytes > MOST_SMALL_BYTES ? bytes : MOST_SMALL_BYTES) / sizeof(lexa_word) + 1);
 }
 
-/* A segment that has worn out its token gives the new one the old one's place in the list. */
-static bool replace(lexa_mutator *self, const trek_segment *segment, lexa_token *token) {
-    if (!segment->owner) return false;
-    const lexa_token *old = (const lexa_token *)(segment->owner - LEXA_TOKEN_SIZE);
-    if (old->place >= self->token_count || self->tokens[old->place] != old) return false;
-    token->place = old->place;
-    self->tokens[old->place] = token;
-    return true;
+lexa_token *lexa_refill_tokens(void) {
+    return aside(refill_aside, LEXA_TOKEN_SIZE, lexa_token_kind);
 }
 
-lexa_word lexa_new_token(trek_segment *segment) {
-    lexa_mutator *self = &lexa_this_mutator;
-    if (!segment->owner) {
-        /* How much a capture of several segments holds is not known, so the collector looks. */
-        const trek_thread *thread = trek_thread_get();
-        bool is_unknown = segment != thread->current && !thread->cache.free;
-        self->captured += thread->current->top - (uintptr_t)&self;
-        if (is_unknown || self->captured > LARGE_CAPTURE) aside(count_aside, 0, 0);
-    }
-    lexa_token *token = self->free_tokens;
-    if (!token) token = aside(refill_aside, LEXA_TOKEN_SIZE, lexa_token_kind);
-    self->free_tokens = (lexa_token *)token->link;
-    *token = (lexa_token){0, segment, 0};
-    if (!replace(self, segment, token)) remember(self, token);
-    segment->owner = (uintptr_t)token + 1;
-    return (lexa_word)segment->owner;
+void lexa_count_bytes(size_t bytes) { aside(count_aside, bytes, 0); }
+
+void *lexa_grow_list(void *items, size_t *capacity, size_t item_size) {
+    *capacity = *capacity ? 2 * *capacity : 16;
+    items = realloc(items, *capacity * item_size);
+    if (!items) lexa_out_of_memory();
+    return items;
 }
 
-static uintptr_t is_token_aside(uintptr_t address, uintptr_t unused) {
+static bool is_continuation(uintptr_t address) {
+    const lexa_token *token = GC_base((void *)address);
+    if (!token) return false;
+    if (GC_get_kind_and_size(token, NULL) == lexa_token_kind)
+        return token->segment && address % LEXA_TOKEN_SIZE;
+    return (uintptr_t)token == address && address % LEXA_TOKEN_SIZE == 0 &&
+           lexa_may_be_image(token);
+}
+
+static uintptr_t is_continuation_aside(uintptr_t address, uintptr_t unused) {
     (void)unused;
     lexa_fork fork;
     lexa_lock_heap(&fork);
-    const lexa_token *token = GC_base((void *)address);
-    bool is_token = token && GC_get_kind_and_size(token, NULL) == lexa_token_kind && token->segment;
+    bool is = is_continuation(address);
     lexa_unlock_heap(&fork);
-    return is_token;
+    return is;
 }
 
 void lexa_check_continuation(lexa_word k, lexa_where where) {
-    if (!aside(is_token_aside, (size_t)k, 0)) lexa_fail(where, "this value is not a continuation");
+    if (!aside(is_continuation_aside, (size_t)k, 0)) lexa_fail(where, LEXA_NO_CONTINUATION);
 }

@@ -11,32 +11,32 @@
 /* Lexa loops by recursion, and an untouched page costs nothing. */
 enum { DEFAULT_STACK_SIZE = 64 << 20 };
 
+bool lexa_is_stressed;
+
 static int argument_count;
 static char **arguments;
 
-int lexa_run(int argc, char **argv, uintptr_t body, bool has_c) {
+int lexa_run(int argc, char **argv, const lexa_program *program) {
     argument_count = argc;
     arguments = argv;
     lexa_catch_faults();
     trek_configure(DEFAULT_STACK_SIZE, lexa_flush_output);
-    lexa_start_collector(has_c);
+    trek_configure_rows(program->rows, (size_t)(program->rows_end - program->rows));
+    lexa_is_stressed = trek_is_stressed();
+    lexa_start_images(program->stack_arguments);
+    lexa_start_collector(program->has_c);
     lexa_start_running();
     /* On a segment, main has a guard and a size like any body, and the collector has the thread's
      * own stack to itself. */
-    lexa_word status = trek_jump_enter(lexa_new_segment(0), body, 0, 0);
+    lexa_word status = trek_jump_enter(lexa_new_segment(0), program->main, 0, 0);
     if (fflush(stdout) != 0 || ferror(stdout))
         lexa_failf(program_invocation_short_name, "cannot write the output: %s", strerror(errno));
     return (int)(status & 255);
 }
 
 static lexa_word run_parked(lexa_word frame, lexa_word body) {
-    trek_segment *segment = lexa_current();
-    /* This frame holds stack addresses, so it must not pass for one that can move. */
-    uint8_t kind = segment->kind;
-    segment->kind = TREK_KIND_BARE_ONESHOT;
-    trek_jump_pass(segment, 0, 0);
-    segment->kind = kind;
-    return ((lexa_word (*)(lexa_word))body)(frame);
+    trek_jump_pass(lexa_current(), 0, 0);
+    return ((lexa_word(*)(lexa_word))body)(frame);
 }
 
 trek_segment *lexa_park(trek_segment *segment, uintptr_t body) {

@@ -11,6 +11,8 @@ use super::tail_calls::ends_in_tail_position;
 pub fn runs_early(program: &Program, placement: &Placement, unit: UnitId) -> bool {
     let must_wait = |kind| match kind {
         Kind::Abort => program.uses.cleanup,
+        // Its continuation is made once the capture is done.
+        Kind::MultiShot => true,
         // Another thread could find the continuation on the heap before it is suspended.
         _ => program.uses.par,
     };

@@ -47,7 +47,7 @@ pub enum Convention {
 /// What the program has anywhere.
 #[derive(Default)]
 pub struct Uses {
-    /// A continuation that is resumed by copying it.
+    /// A continuation that is an image of its stacks.
     pub multi_shot: bool,
     pub computation: bool,
     pub cleanup: bool,
@@ -316,6 +316,11 @@ impl Program {
         for (id, unit) in self.units.iter().enumerate() {
             unit.body.visit(&mut |step| visitor(id, step));
         }
+    }
+
+    /// Whether the runtime may look at its frames: to walk them, to cut them apart or to pack them.
+    pub fn needs_rows(&self) -> bool {
+        self.uses.walks || self.sites.iter().any(|site| site.shape == Shape::Segment)
     }
 
     /// The most locals that any unit has.

@@ -22,7 +22,6 @@ mod rows;
 mod saves;
 mod scoped;
 mod silence;
-mod sole_holders;
 mod specialise;
 mod tail_calls;
 mod tail_clauses;
@@ -63,13 +62,13 @@ pub struct Output {
 impl Output {
     /// Whether the assembly of the C must go through [`Output::finish`].
     pub fn needs_finishing(&self) -> bool {
-        self.needs_rows || !self.unbalanced.is_empty()
+        self.needs_rows
     }
 
     pub fn finish(&self, assembly: &str) -> String {
         let assembly = saves::remove(assembly, &self.called_by_switches);
         let assembly = returns::jump_back(&assembly, &self.unbalanced);
-        if self.needs_rows { rows::add_rows(&assembly) } else { assembly }
+        rows::add_rows(&assembly)
     }
 }
 
@@ -157,7 +156,6 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
         placement: &placement,
         tail_calls: &tail_calls,
         address_arithmetic: &address_arithmetic::find(&flat, &flow),
-        sole_holders: &sole_holders::find(&flat, &placement),
     };
     let names = emit::Names::new(&facts);
     let named = |units: Vec<_>| units.into_iter().map(|it| names.unit(it).to_owned()).collect();
@@ -166,8 +164,8 @@ pub fn generate(program: &ir::Program, sources: &Sources, options: &Options) -> 
         unbalanced: named(returns::unbalanced(&flat, &flow, &placement)),
         called_by_switches: named(saves::called_by_switches(&flat, &placement)),
         has_large_frames: flat.most_locals() > LARGE_FRAME_LOCALS,
+        needs_rows: flat.needs_rows(),
         c_calls: flat.c_calls,
         c_headers: program.c_headers.clone(),
-        needs_rows: flat.uses.walks,
     }
 }

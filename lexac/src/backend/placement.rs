@@ -2,13 +2,13 @@
 //!
 //! A label is translated at each use. Whatever can be copied needs one. So does whatever a `par`
 //! branch can reach, and a handler that may outlive its scope, so that misuse is caught. The rest
-//! are plain addresses, which the C compiler can see through.
+//! are plain addresses, which the C compiler can see through, or the headers of their segments.
 
 use std::collections::{HashMap, HashSet};
 
 use super::call_graph::CallGraph;
 use super::flat::{Atom, Kind, Op, Program, Role, Shape};
-use super::flow::{Flow, Thing, all_things};
+use super::flow::{Flow, Thing, all_things, clause_for};
 use crate::ir::LocalId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -29,6 +29,8 @@ pub struct Placement {
     pub is_copied: Vec<bool>,
     /// By site.
     pub is_labelled: Vec<bool>,
+    /// By site: whether its frame is on the heap, where copies share it, so that it needs no label.
+    pub is_on_heap: Vec<bool>,
     pub are_regions_labelled: bool,
     pub has_labels: bool,
     homes: HashMap<LocalId, Home>,
@@ -62,9 +64,7 @@ pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
     });
     let is_in_branch = graph.reached_from(branches);
 
-    let mut is_labelled: Vec<_> = (program.sites.iter())
-        .map(|site| checked || is_copied[site.body.unwrap_or(site.owner)] || is_copied[site.owner])
-        .collect();
+    let mut is_labelled = vec![checked; program.sites.len()];
     for thing in leaked(program, flow) {
         if let Thing::Handler(site, _) = thing {
             is_labelled[site] = true;
@@ -72,19 +72,29 @@ pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
     }
     let mut are_regions_labelled = false;
     program.visit(|unit, step| match step.op {
-        Op::Raise(handler, ..) if is_in_branch[unit] => {
-            for &thing in flow.things(handler).unwrap_or_default() {
-                if let Thing::Handler(site, _) = thing {
-                    is_labelled[site] = true;
-                }
+        Op::Raise(handler, operation, _) => {
+            let things = flow.things(handler).unwrap_or_default();
+            for &thing in things {
+                let Thing::Handler(site, _) = thing else { continue };
+                // A segment's header can name a handler only to a raise that knows its clause.
+                let clause = clause_for(program, thing, operation).filter(|_| things.len() == 1);
+                let is_direct = clause.is_some_and(|(_, clause)| !clause.walks);
+                is_labelled[site] |= is_in_branch[unit]
+                    || (program.sites[site].shape == Shape::Segment && !is_direct);
             }
         }
         Op::Region(..) => are_regions_labelled |= checked || is_copied[unit] || program.uses.par,
         _ => {}
     });
 
-    // A branch can reach one of these only through its continuation, which is then the branch's own.
+    let mut is_on_heap = Vec::new();
     for (site, is_labelled) in program.sites.iter().zip(&mut is_labelled) {
+        let is_copied = is_copied[site.body.unwrap_or(site.owner)] || is_copied[site.owner];
+        // No raise to tail clauses needs to know where on the stack their handler is.
+        let is_shared = is_copied && site.shape == Shape::Inline && !*is_labelled;
+        is_on_heap.push(is_shared);
+        *is_labelled |= is_copied && !is_shared;
+        // A branch can reach one of these only through its continuation, which is then its own.
         *is_labelled &= site.shape != Shape::Scoped;
     }
 
@@ -120,7 +130,15 @@ pub fn decide(program: &Program, flow: &Flow, checked: bool) -> Placement {
     let has_labels = are_regions_labelled
         || homes.values().any(|&home| home == Home::Labelled)
         || program.sites.iter().zip(&is_labelled).any(|(it, &is)| is && !it.handlers.is_empty());
-    Placement { is_copied, is_labelled, are_regions_labelled, has_labels, homes, pinned }
+    Placement {
+        is_copied,
+        is_labelled,
+        is_on_heap,
+        are_regions_labelled,
+        has_labels,
+        homes,
+        pinned,
+    }
 }
 
 /// The things that have escaped, that a variable or a `handle` gives, or that a raise takes out of a

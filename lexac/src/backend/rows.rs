@@ -1,5 +1,5 @@
-//! Finishes the assembly of a program that has exceptional effects: sends each call that has a
-//! hopper to its real callee, and writes a row for every call and switch, from the CFI around it.
+//! Finishes the assembly of a program whose frames the runtime looks at: writes a row for every call
+//! and switch, from the CFI around it, and sends each call that has a hopper to its real callee.
 
 use std::fmt::Write;
 
@@ -8,6 +8,7 @@ pub const SAVED_REGISTERS: [&str; 6] = ["%rbx", "%rbp", "%r12", "%r13", "%r14", 
 const WORD: i64 = 8;
 /// In a row's `saves`.
 const FROM_FRAME_POINTER: i64 = 1 << 24;
+const IS_PINNED: i64 = 1 << 25;
 
 /// The undefined function that stands for the call of `callee` that has the hopper of that name,
 /// in which there is no underscore.
@@ -84,15 +85,48 @@ impl Frame {
     }
 }
 
+/// Whether an instruction puts a stack address anywhere but in the stack pointer.
+fn takes_stack_address(mnemonic: &str, operands: &[&str]) -> bool {
+    let reads = |operand: &&str| match mnemonic.starts_with("lea") {
+        true => operand.contains("%rsp"),
+        false => *operand == "%rsp",
+    };
+    let is_to_stack_pointer = operands.len() > 1 && operands.last() == Some(&"%rsp");
+    !mnemonic.starts_with('.') && !is_to_stack_pointer && operands.iter().any(reads)
+}
+
+/// The rows so far. A function's own wait for its end, which shows whether they are pinned.
+#[derive(Default)]
+struct Table {
+    text: String,
+    /// Each without its `saves`, and then that.
+    waiting: Vec<(String, i64)>,
+    is_pinned: bool,
+}
+
+impl Table {
+    fn end_function(&mut self) {
+        let flag = if std::mem::take(&mut self.is_pinned) { IS_PINNED } else { 0 };
+        for (row, saves) in self.waiting.drain(..) {
+            let _ = writeln!(self.text, "{row}, {:#x}", saves | flag);
+        }
+    }
+}
+
 pub fn add_rows(assembly: &str) -> String {
-    let (mut text, mut rows) = (String::new(), String::new());
+    let (mut text, mut rows) = (String::new(), Table::default());
+    // Our own inline assembly keeps no stack address across a call.
+    let mut is_inline = false;
     let (mut frame, mut remembered) = (Frame::AT_ENTRY, Vec::new());
     for (number, line) in assembly.lines().enumerate() {
         let code = line.split('#').next().unwrap_or(line);
         let mut words = code.split([' ', '\t', ',']).filter(|word| !word.is_empty());
         let (mnemonic, operands) = (words.next().unwrap_or(""), words.collect::<Vec<_>>());
         let site = operands.first().and_then(|operand| parse_site(operand));
+        is_inline = (is_inline || line.trim() == "#APP") && line.trim() != "#NO_APP";
+        rows.is_pinned |= !is_inline && takes_stack_address(mnemonic, &operands);
         match mnemonic {
+            ".cfi_endproc" => rows.end_function(),
             ".cfi_remember_state" => remembered.push(frame),
             ".cfi_restore_state" => frame = remembered.pop().unwrap_or(frame),
             ".hidden" | ".addrsig_sym" if site.is_some() => continue,
@@ -108,10 +142,12 @@ pub fn add_rows(assembly: &str) -> String {
             let hopper =
                 site.map_or("0".to_owned(), |(hopper, _)| format!("lexa_hopper{hopper} - ."));
             let _ = writeln!(text, ".Llexa_return{number}:");
-            let _ =
-                writeln!(rows, "\t.long\t.Llexa_return{number} - ., {hopper}, {size}, {saves:#x}");
+            rows.waiting
+                .push((format!("\t.long\t.Llexa_return{number} - ., {hopper}, {size}"), saves));
         }
     }
+    rows.end_function();
+    let rows = rows.text;
     let section = "\t.section\t.rodata.lexa_rows,\"a\",@progbits\n\t.p2align\t4";
     let size = "\t.size\tlexa_rows, lexa_rows_end - lexa_rows";
     format!("{text}{size}\n{section}\nlexa_rows:\n{rows}lexa_rows_end:\n")
@@ -135,6 +171,25 @@ mod tests {
         );
         assert!(assembly.contains("callq\tlx_h\n.Llexa_return9:\n"), "{assembly}");
         assert!(!assembly.contains("lexa_site"), "{assembly}");
+    }
+
+    #[test]
+    fn a_function_that_takes_a_stack_address_is_pinned() {
+        let is_pinned = |code: &str| {
+            let text =
+                format!(".cfi_startproc\ncallq g\n{code}\n.cfi_endproc\n.cfi_startproc\ncallq g\n");
+            let assembly = add_rows(&text);
+            assert!(assembly.ends_with(", 0x0\nlexa_rows_end:\n"), "{assembly}");
+            assembly.contains(", 0x2000000\n")
+        };
+        for code in
+            ["leaq 8(%rsp), %rdi", "movq %rsp, %rbx", "leaq (%rsp,%rax,8), %rsi", "pushq %rsp"]
+        {
+            assert!(is_pinned(code), "{code}");
+        }
+        for code in ["movq 8(%rsp), %rdi", "subq $8, %rsp", "#APP\nleaq 8(%rsp), %rdi\n#NO_APP"] {
+            assert!(!is_pinned(code), "{code}");
+        }
     }
 
     #[test]

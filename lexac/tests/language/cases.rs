@@ -33,7 +33,11 @@ fn examples() -> Vec<Case> {
 }
 
 fn benchmarks() -> Vec<Case> {
-    let directory = in_repository("benches/programs");
+    ["benches/programs", "benches/everyday"].into_iter().flat_map(benchmarks_in).collect()
+}
+
+fn benchmarks_in(directory: &str) -> Vec<Case> {
+    let directory = in_repository(directory);
     let case = |row: &str| {
         let columns: Vec<&str> = row.split('\t').collect();
         Case {
@@ -98,6 +102,22 @@ fn benchmarks_evaluated() {
 #[test]
 fn benchmarks_compiled() {
     check_compiled(&benchmarks(), OPTIMISED, &[PLAIN, MOVING]);
+}
+
+/// Large enough for pieces, pages of labels and gaps at their usual sizes.
+#[test]
+fn shapes_of_continuations_compiled() {
+    let case = |source: PathBuf| Case {
+        output: eval(&source, &["300"]).stdout,
+        input: Some("300".into()),
+        source,
+    };
+    let mut sources = files_in("benches/costs", "lx");
+    // Its two million turns are slow in the interpreter.
+    sources.retain(|source| !source.ends_with("region_variables.lx"));
+    let cases: Vec<_> = sources.into_iter().map(case).collect();
+    assert!(cases.iter().all(|case| !case.output.is_empty()));
+    check_compiled(&cases, OPTIMISED, &EVERY_SWITCH);
 }
 
 #[test]

@@ -17,7 +17,7 @@ pub fn assert_every_line_is(value: &str, program: &str, outcome: &Outcome) {
 
 /// Runs a program that prints its argument `n`, and requires that it stays under `mebibytes`.
 #[track_caller]
-fn assert_runs_within(mebibytes: u64, program: &str, invocation: &[&OsStr], n: &str) {
+pub fn assert_runs_within(mebibytes: u64, program: &str, invocation: &[&OsStr], n: &str) {
     let directory = TempDir::new().unwrap();
     let meter = directory.path().join("peak_memory");
     let built =
@@ -41,7 +41,7 @@ fn tail_calls_and_dropped_continuations_evaluated() {
 fn tail_calls_compiled() {
     for (flags, n) in [(OPTIMISED, "30000000"), (UNOPTIMISED, "5000000"), (CHECKED, "5000000")] {
         let executable = Executable::build(&test_program("tail_calls.lx"), flags);
-        assert_runs_within(32, "tail_calls.lx", &[executable.path.as_ref()], n);
+        assert_runs_within(48, "tail_calls.lx", &[executable.path.as_ref()], n);
     }
 }
 

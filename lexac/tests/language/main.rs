@@ -2,11 +2,11 @@
 
 mod cases;
 mod collector;
+mod continuations;
 mod docs;
 mod errors;
 mod exceptional;
 mod limits;
 mod random;
 mod scoped;
-mod sole_holders;
 mod support;

@@ -4,7 +4,7 @@ use crate::errors::{assert_overflows, check_arms};
 use crate::support::*;
 
 /// In the C of a program that copies stacks.
-const COPY: &str = "TREK_KIND_BARE_VIRTUAL";
+const COPY: &str = "lexa_freeze(";
 
 const PRELUDE: &str = r#"
 open "effects.lx"

@@ -56,7 +56,7 @@ pub(crate) fn remove_stack(stack: Stack) {
 
 /// Says that frames are about to be copied to the live bytes of `segment`.
 #[cold]
-pub(crate) fn expect_frames(segment: &Segment) {
+pub fn expect_frames(segment: &Segment) {
     valgrind::make_undefined(segment.sp.get() - RED_ZONE..segment.top.get());
 }
 

@@ -30,11 +30,12 @@ mod float_mode;
 
 use std::arch::{asm, global_asm};
 use std::mem::offset_of;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use nix::libc;
-use smmu::{Cache, Entry, Segment, hook};
+use smmu::{Cache, Segment, hook};
 
-use crate::continuation::{TARGET_BARE_COPY, TARGET_IN_PLACE, TARGET_LOADED};
+use crate::continuation::{TARGET_IN_PLACE, TARGET_LOADED};
 use crate::thread::Thread;
 use crate::transfer::{Next, Reason, Transfer, transfer};
 
@@ -45,16 +46,25 @@ pub const CONTEXT_SIZE: usize = 160;
 /// A context starts with this many bytes of saved registers.
 pub const CONTEXT_REGISTERS: usize = 16;
 const _: () = assert!(CONTEXT_SIZE == CONTEXT_REGISTERS + 16 + RED_ZONE);
-const LINK_SIZE: usize = 16;
+pub const LINK_SIZE: usize = 16;
 /// Where in a context its frame record is.
-const RECORD: usize = 8;
+pub const CONTEXT_RECORD: usize = 8;
+/// Where it says where to go on.
+pub const CONTEXT_RETURN: usize = 16;
 
 // Freeing clears these four fields with one store.
 const _: () = assert!(offset_of!(Segment, kind) == offset_of!(Segment, label_count) + 7);
-// A copy sets these two with one.
-const _: () = assert!(offset_of!(Segment, kind) == offset_of!(Segment, copied) + 1);
-// The slow path pushes a `Transfer` field by field, and an entry is copied as one vector.
-const _: () = assert!(size_of::<Transfer>() == 48 && size_of::<Entry>() == 16);
+// The slow path pushes a `Transfer` field by field.
+const _: () = assert!(size_of::<Transfer>() == 48);
+
+unsafe extern "C" {
+    /// For the barrier's unwinding rule.
+    safe static trek_switch_argument_room: AtomicUsize;
+}
+
+pub fn set_argument_room(bytes: usize) {
+    trek_switch_argument_room.store(bytes, Ordering::Relaxed);
+}
 
 global_asm!(
     include_str!("x86_64.s"),
@@ -62,13 +72,12 @@ global_asm!(
     RED_ZONE = const RED_ZONE,
     CONTEXT_SIZE = const CONTEXT_SIZE,
     LINK_SIZE = const LINK_SIZE,
-    RECORD = const RECORD,
+    RECORD = const CONTEXT_RECORD,
     THREAD_SIZE = const size_of::<Thread>(),
     CURRENT = const offset_of!(Thread, current),
     TAIL = const offset_of!(Thread, tail),
     FENCES = const offset_of!(Thread, fences),
     ROOT = const offset_of!(Thread, root),
-    HAS_WIDE_VECTORS = const offset_of!(Thread, has_wide_vectors),
     FREE = const offset_of!(Thread, cache) + offset_of!(Cache, free),
     ROOM = const offset_of!(Thread, cache) + offset_of!(Cache, room),
     CACHED_SIZE = const offset_of!(Thread, cache) + offset_of!(Cache, size),
@@ -79,29 +88,27 @@ global_asm!(
     BASE = const offset_of!(Segment, base),
     LABEL_COUNT = const offset_of!(Segment, label_count),
     HOOKS = const offset_of!(Segment, hooks),
-    COPIED = const offset_of!(Segment, copied),
     TOP = const offset_of!(Segment, top),
     SIZE = const offset_of!(Segment, size),
     NEXT_FREE = const offset_of!(Segment, next_free),
     CLEANUP = const offset_of!(Segment, cleanup),
-    LABELS = const offset_of!(Segment, labels),
-    LABEL_CAPACITY = const offset_of!(Segment, label_capacity),
     SHARED = const hook::SHARED,
-    CAPTURE_HOOKS = const hook::DISPLACING | hook::TRACED,
-    RESUME_HOOKS = const hook::WATCHED | hook::SHARED | hook::SWAPPED | hook::TRACED,
-    KIND_BARE_VIRTUAL = const crate::segment::KIND_BARE_VIRTUAL,
+    FLOOR = const offset_of!(Segment, floor),
+    THAWED = const hook::THAWED,
+    LEAVE_HOOKS = const !(hook::IN_ZONE | hook::THAWED),
+    CAPTURE_HOOKS = const hook::DISPLACING | hook::TRACED | hook::PAGED,
+    RESUME_HOOKS = const hook::IN_ZONE | hook::PACKED | hook::SHARED | hook::SWAPPED | hook::TRACED,
     TARGET_IN_PLACE = const TARGET_IN_PLACE,
     TARGET_LOADED = const TARGET_LOADED,
-    TARGET_BARE_COPY = const TARGET_BARE_COPY,
     FOR_CAPTURE = const Reason::Capture as usize,
     FOR_RESUME = const Reason::Resume as usize,
-    FOR_RESUME_COPY = const Reason::ResumeCopy as usize,
     FOR_RESUME_IN_PLACE = const Reason::ResumeInPlace as usize,
     FOR_UNWIND = const Reason::Unwind as usize,
     FOR_DISCARD = const Reason::Discard as usize,
     NEXT_CLAUSE = const Next::Clause as usize,
     free_finished = sym crate::transfer::free_finished,
     transfer = sym transfer,
+    underflow = sym crate::pager::underflow,
     personality = sym crate::fatal::refuse_unwinding,
 );
 
@@ -248,7 +255,7 @@ pub unsafe fn link_frames(segment: &Segment, parent: &Segment) {
         false => parent.sp.get(),
     };
     // SAFETY: `enter` left the link there.
-    unsafe { segment.write_word(segment.base.get() - LINK_SIZE, context + RECORD) };
+    unsafe { segment.write_word(segment.base.get() - LINK_SIZE, context + CONTEXT_RECORD) };
 }
 
 /// The word that holds the offset of the `Thread`. In the C library that is found at load time, as
@@ -295,10 +302,6 @@ pub fn interrupted_sp(context: &libc::ucontext_t) -> usize {
     context.uc_mcontext.gregs[libc::REG_RSP as usize] as usize
 }
 
-pub fn has_wide_vectors() -> bool {
-    is_x86_feature_detected!("avx2")
-}
-
 pub fn absent_registers() -> u32 {
     match is_x86_feature_detected!("xsave") {
         // SAFETY: the processor has the instruction, and every such processor has XCR0.
@@ -315,6 +318,7 @@ struct Returns {
     guarded: usize,
     aligned: usize,
     leapt: usize,
+    underflow: usize,
 }
 
 unsafe extern "C" {
@@ -329,7 +333,7 @@ pub type Saved = [usize; 6];
 const GUARD_SAVES: u32 = 0x76_5423;
 const RESUME_LAST_SAVES: u32 = 0x54_3200;
 /// With those: the frame's size is from `rbp`.
-const FROM_FRAME_POINTER: u32 = 1 << 24;
+pub const FROM_FRAME_POINTER: u32 = 1 << 24;
 
 /// A frame of the switches that a walk has met.
 pub enum SwitchFrame {
@@ -337,6 +341,10 @@ pub enum SwitchFrame {
     Base,
     /// It stands in for the callee of the call outside it.
     Leap,
+    /// The context that a clause runs below, which has its return address in this word.
+    Context(usize),
+    /// The frames outside it are with the pager.
+    Barrier,
     Other,
 }
 
@@ -358,6 +366,17 @@ pub unsafe fn word_at(address: usize) -> usize {
 }
 
 impl Cursor {
+    pub fn at(return_address: usize, sp: usize) -> Cursor {
+        Cursor { return_address, sp, saved: Saved::default() }
+    }
+
+    /// The word that has the return address, unless a switch looks for its own address there.
+    #[inline]
+    pub fn replaceable_return(&self) -> Option<usize> {
+        let Returns { entered, clause_returned, underflow, .. } = trek_switch_returns;
+        (![entered, clause_returned, underflow].contains(&self.return_address)).then(|| self.sp - 8)
+    }
+
     /// Moves to the switch that left the context at `sp`, whose caller saved the other registers.
     ///
     /// # Safety
@@ -409,7 +428,12 @@ impl Cursor {
         unsafe {
             match self.return_address {
                 ip if ip == returns.entered => return Some(SwitchFrame::Base),
-                ip if ip == returns.clause_returned => self.move_to_context(self.sp),
+                ip if ip == returns.underflow => return Some(SwitchFrame::Barrier),
+                ip if ip == returns.clause_returned => {
+                    let slot = self.sp + CONTEXT_RETURN;
+                    self.move_to_context(self.sp);
+                    return Some(SwitchFrame::Context(slot));
+                }
                 ip if ip == returns.guarded => self.leave(64, GUARD_SAVES),
                 ip if ip == returns.resumed_last => self.leave(48, RESUME_LAST_SAVES),
                 ip if ip == returns.aligned => {

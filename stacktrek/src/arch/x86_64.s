@@ -23,6 +23,14 @@ trek_switch_last_context:
     .zero {CONTEXT_SIZE}
 .popsection
 
+.pushsection .bss.trek_switch_argument_room, "aw", @nobits
+.globl trek_switch_argument_room
+.hidden trek_switch_argument_room
+.balign 8
+trek_switch_argument_room:
+    .zero 8
+.popsection
+
 .macro trek_function name
     .globl \name
     .type \name, @function
@@ -113,8 +121,8 @@ trek_switch_last_context:
 # Puts the current segment, rax, in the cache, and moves to its parent's context. Goes to `slow`
 # with nothing changed if that takes more than unlinking it.
 .macro trek_leave slow
-    cmp word ptr [rax + {HOOKS}], 0
-    jne \slow
+    test word ptr [rax + {HOOKS}], {LEAVE_HOOKS}
+    jnz \slow
     mov r10, [rax + {SIZE}]
     cmp r10, fs:[r9 + {CACHED_SIZE}]
     jne \slow
@@ -153,6 +161,14 @@ trek_switch_last_context:
 .endm
 
 .macro trek_attach slow
+    test word ptr [rax + {HOOKS}], {RESUME_HOOKS} | {THAWED}
+    jnz 3f
+    trek_run
+3:
+    # A shot would save the resumer's registers in its frames, and its images would keep them alive.
+    .irp register, r12d, r13d, r14d, r15d
+    xor \register, \register
+    .endr
     test word ptr [rax + {HOOKS}], {RESUME_HOOKS}
     jnz \slow
     trek_run
@@ -282,12 +298,8 @@ trek_function trek_switch_capture
     mov rax, rcx
     mov r10, fs:[r9 + {CURRENT}]
     mov [r10 + {SP}], rsp
-    test al, {TARGET_IN_PLACE} | {TARGET_BARE_COPY}
-    jz .Ltrek_attach
     test al, {TARGET_IN_PLACE}
-    jnz .Ltrek_resume_in_place
-    sub rax, {TARGET_BARE_COPY}
-    jmp .Ltrek_copy
+    jz .Ltrek_attach
 .Ltrek_resume_in_place:
     sub rax, {TARGET_IN_PLACE}
     trek_slow {FOR_RESUME_IN_PLACE}
@@ -326,13 +338,7 @@ trek_function trek_switch_pass
     trek_restore
 .Ltrek_pass_on:
     mov rax, rdi
-    test al, {TARGET_BARE_COPY}
-    jnz .Ltrek_pass_to_copy
     trek_attach .Ltrek_pass_on_slowly
-.Ltrek_pass_to_copy:
-    mov fs:[r9 + {CURRENT}], r10
-    sub rax, {TARGET_BARE_COPY}
-    jmp .Ltrek_copy
 .Ltrek_pass_on_slowly:
     mov fs:[r9 + {CURRENT}], r10
     trek_slow {FOR_RESUME}
@@ -376,107 +382,45 @@ trek_function trek_switch_resume_any
     trek_when_odd .Ltrek_resume_any
 trek_end trek_switch_resume_any
 
-# Copies 64 bytes at a time, from r12 + rcx up to r12, to r13 higher. The innermost frame comes first,
-# as it is read first.
-.macro trek_copy_up move, register, width
-    lea rdx, [r12 + r13]
-2:
-    .irp lane, 0, 1, 2, 3
-    .if \lane * \width < 64
-    \move \register\lane, [r12 + rcx + \lane * \width]
-    \move [rdx + rcx + \lane * \width], \register\lane
-    .endif
-    .endr
-    add rcx, 64
-    jnz 2b
-.endm
-
-# Runs a copy of the suspended chain that rax ends. Its frames hold no stack address and use no
-# red zone, so a chain of one segment is copied here, and its context is read from the source.
+# Where the last frame of a thawed segment returns to, with its value in rax and rdx. The pager puts
+# the next frames in place, above this one.
 #
-#     before   main <- A (running)              k: rax
-#     after    main <- A <- copy (running)      k: rax
-trek_function trek_switch_resume_copy
-    trek_cfi_jumped
-.Ltrek_resume_copy:
-    trek_save .Ltrek_resume_copy
-.Ltrek_copy:
-    mov r11, fs:[r9 + {FREE}]
-    test r11, r11
-    jz .Ltrek_copy_slowly
-    cmp rax, [rax + {LEAF}]
-    jne .Ltrek_copy_slowly
-    cmp word ptr [rax + {HOOKS}], 0
-    jne .Ltrek_copy_slowly
-    mov r12, [rax + {TOP}]
-    mov r15, [rax + {SP}]
-    mov rcx, r12
-    sub rcx, r15
-    cmp rcx, [r11 + {SIZE}]
-    ja .Ltrek_copy_slowly
-    mov ecx, [rax + {LABEL_COUNT}]
-    test ecx, ecx
-    jnz .Ltrek_copy_labels
-.Ltrek_labels_copied:
-    mov rcx, [r11 + {NEXT_FREE}]
-    mov fs:[r9 + {FREE}], rcx
-    inc qword ptr fs:[r9 + {ROOM}]
-    mov word ptr [r11 + {COPIED}], 1 | {KIND_BARE_VIRTUAL} << 8
-    cmp byte ptr [rax + {COPIED}], 0
-    jne 1f
-    mov byte ptr [rax + {COPIED}], 1
-1:
-    mov rcx, [rax + {LABEL}]
-    mov [r11 + {LABEL}], rcx
-    mov rcx, [rax + {CLEANUP}]
-    mov [r11 + {CLEANUP}], rcx
-    mov [r11 + {PARENT}], r10
-    mov r13, [r11 + {TOP}]
-    sub r13, r12
-    mov rdi, [rax + {BASE}]
-    add rdi, r13
-    mov [r11 + {BASE}], rdi
-    lea r14, [r15 + {CONTEXT_SIZE}]
-    # Rounding takes in some of the red zone.
-    mov rcx, r14
-    sub rcx, r12
-    and rcx, -64
-    cmp byte ptr fs:[r9 + {HAS_WIDE_VECTORS}], 0
-    je .Ltrek_copy_narrow
-    trek_copy_up vmovups, ymm, 32
-    vzeroupper
-.Ltrek_frames_copied:
-    lea rdx, [rsp + {RECORD}]
-    mov [rdi - {LINK_SIZE}], rdx
-    mov fs:[r9 + {CURRENT}], r11
-    mov rax, rsi
-    mov rbx, [r15]
-    mov rbp, [r15 + 8]
-    mov r8, [r15 + 16]
-    lea rsp, [r14 + r13]
-    trek_cfi_jumped
-    jmp r8
+#     | handler's frame |  <- base
+#     | link            |
+#     :                 :     with the pager, down to `floor`
+#     | distance        |     from this word to the link
+#     | stack arguments |  <- floor
+#     | ip in here      |
+#     | frames          |
+#
+# A backtrace goes on at the resumer. Its rule has no loop or branch, which Valgrind would refuse,
+# and so finds the room that the arguments take through the word 33 bytes before that ip.
+.balign 32
+    .quad trek_switch_argument_room - .
+trek_function trek_switch_barrier
+    .hidden trek_switch_barrier
+    .cfi_signal_frame
     trek_cfi_context
-.Ltrek_copy_narrow:
-    trek_copy_up movaps, xmm, 16
-    jmp .Ltrek_frames_copied
-.Ltrek_copy_labels:
-    cmp ecx, [r11 + {LABEL_CAPACITY}]
-    ja .Ltrek_copy_slowly
-    mov [r11 + {LABEL_COUNT}], ecx
-    mov rdi, [rax + {LABELS}]
-    mov rdx, [r11 + {LABELS}]
-    shl rcx, 4
-1:
-    sub rcx, 16
-    movups xmm0, [rdi + rcx]
-    movups [rdx + rcx], xmm0
-    jnz 1b
-    jmp .Ltrek_labels_copied
-.Ltrek_copy_slowly:
-    trek_slow {FOR_RESUME_COPY}
-    trek_when_odd .Ltrek_resume_copy
-trek_end trek_switch_resume_copy
+    .cfi_escape 0x0f, 26
+    # Twice, the address of the distance: rsp + *(rip - 33 + *(rip - 33)).
+    .rept 2
+    .cfi_escape 0x80, 0x5f, 0x80, 0x5f, 0x06, 0x22, 0x06, 0x77, 0, 0x22
+    .endr
+    .cfi_escape 0x06, 0x22, 0x06, 0x23, ({CONTEXT_SIZE} - {RECORD}) | 0x80, ({CONTEXT_SIZE} - {RECORD}) >> 7
+    nop
+.globl trek_switch_underflow
+.type trek_switch_underflow, @function
+trek_switch_underflow:
+.Ltrek_underflow:
+    push rax
+    .cfi_undefined rip
+    push rdx
+    trek_call underflow, {underflow}
+    mov r8, rax
+    pop rdx
+    pop rax
+    jmp r8
+trek_end trek_switch_barrier
 
 # A C function (target, value) that resumes. When a clause reaches it by tail calls alone, it
 # returns to the switch that ran the clause, which resumes with no new frame.
@@ -497,10 +441,7 @@ trek_function trek_switch_resume_last
     .endr
     mov rax, rdi
     lea r8, [rip + .Ltrek_resumed_last]
-    test al, {TARGET_BARE_COPY}
-    jz .Ltrek_resume
-    sub rax, {TARGET_BARE_COPY}
-    jmp .Ltrek_resume_copy
+    jmp .Ltrek_resume
 .Ltrek_resumed_last:
     .irp register, rcx, r15, r14, r13, r12
     pop \register
@@ -531,8 +472,14 @@ trek_function trek_switch_unwind
     trek_restore
     trek_cfi_jumped
 .Ltrek_land_here:
-    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS} | {THAWED}
     jz .Ltrek_land
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
+    jnz .Ltrek_unwind_slowly
+    mov r10, [rax + {TOP}]
+    sub r10, rdx
+    cmp r10, [rax + {FLOOR}]
+    ja .Ltrek_land
 .Ltrek_unwind_slowly:
     trek_save .Ltrek_unwind_slowly
     trek_slow {FOR_UNWIND}
@@ -557,10 +504,7 @@ trek_function trek_switch_quit
 1:
     mov r10, r11
     mov rax, rdi
-    test al, {TARGET_BARE_COPY}
-    jz .Ltrek_attach
-    sub rax, {TARGET_BARE_COPY}
-    jmp .Ltrek_copy
+    jmp .Ltrek_attach
     trek_cfi_jumped
 .Ltrek_quit_slowly:
     lea rcx, [rip + .Ltrek_set_tail]
@@ -710,5 +654,5 @@ trek_end trek_switch_leap
 .balign 8
 trek_switch_returns:
     .quad .Ltrek_entered, .Ltrek_clause_returned, .Ltrek_resumed_last
-    .quad .Ltrek_guarded, .Ltrek_aligned, .Ltrek_leapt
+    .quad .Ltrek_guarded, .Ltrek_aligned, .Ltrek_leapt, .Ltrek_underflow
 .popsection

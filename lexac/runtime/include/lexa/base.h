@@ -11,6 +11,9 @@
 #ifndef LEXA_PARALLEL
 #define LEXA_PARALLEL 1
 #endif
+#ifndef LEXA_MULTI_SHOT
+#define LEXA_MULTI_SHOT 1
+#endif
 
 #define LEXA_COLD __attribute__((__cold__, __noinline__))
 #define LEXA_FAILS __attribute__((__cold__, __noreturn__))
@@ -40,7 +43,7 @@ TREK_INLINE lexa_word lexa_pinned(lexa_word word) {
 }
 
 /* Blocks of up to LEXA_SIZE_CLASSES pairs of words come from free lists. */
-enum { LEXA_SIZE_CLASSES = 16, LEXA_MEASURED_STRINGS = 8 };
+enum { LEXA_SIZE_CLASSES = 64, LEXA_MEASURED_STRINGS = 8 };
 
 typedef struct {
     lexa_word *free[LEXA_SIZE_CLASSES + 1];
@@ -63,6 +66,10 @@ extern _Thread_local trek_thread trek_this_thread __attribute__((__tls_model__("
 #endif
 
 #define LEXA_TREK LEXA_LOCAL(trek_thread, trek_this_thread)
+
+TREK_INLINE trek_segment *lexa_current(void) {
+    return LEXA_PARALLEL ? trek_thread_current() : trek_this_thread.current;
+}
 
 /* These may collect. Blocks are zeroed; bytes are not, and hold no pointer. */
 LEXA_COLD lexa_word *lexa_refill(size_t size_class);

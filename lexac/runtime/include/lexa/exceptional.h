@@ -11,9 +11,6 @@
 
 #define LEXA_CLUE(effect, index) ((uint64_t)(effect) << 32 | (index))
 
-extern const trek_row lexa_rows[] __attribute__((__visibility__("hidden")));
-extern const trek_row lexa_rows_end[] __attribute__((__visibility__("hidden")));
-
 typedef struct {
     trek_translation place;
     /* For a handler that has no segment, the address of the walk. */
@@ -25,8 +22,6 @@ typedef struct {
 typedef uintptr_t (*lexa_aside)(uintptr_t, uintptr_t);
 
 TREK_INLINE lexa_found lexa_walk(trek_walk *walk, uint64_t clue, lexa_where where) {
-    walk->rows = lexa_rows;
-    walk->row_count = (size_t)(lexa_rows_end - lexa_rows);
     walk->clue = clue;
     trek_jump_aside((lexa_aside)(void (*)(void))trek_walk_find, (uintptr_t)walk, 0);
     trek_segment *segment = walk->segment;

@@ -125,19 +125,16 @@ impl Emitter<'_> {
         if is_computation {
             put!(self.out, "LEXA_LOCAL(lexa_thread, lexa_this_thread)->is_computation = true;");
         }
-        let may_copy = !is_final && self.program.uses.multi_shot;
         let segment =
-            format!("{}({k}, {place})", if may_copy { "lexa_to_resume" } else { "lexa_use_up" });
+            format!("{}({k}, {place})", if is_final { "lexa_use_up" } else { "lexa_to_resume" });
         if sink == Sink::Return && self.is_early {
             put!(self.out, "return (lexa_early){{(uintptr_t){segment}, {value}}};");
         } else if sink == Sink::Return && self.program.is_switched_to(self.unit) {
-            put!(self.out, "LEXA_TREK->tail = (uintptr_t){segment};");
+            put!(self.out, "lexa_resume_on_return({segment});");
             self.deliver(sink, value);
         } else if sink == Sink::Return && self.tail_calls.is_on_cycle(self.unit, Callee::Resumption)
         {
             self.resume_last(Callee::Resumption, &segment, value);
-        } else if may_copy {
-            self.deliver(sink, format_args!("lexa_resume({k}, {value}, {place})"));
         } else {
             self.deliver(sink, format_args!("trek_jump_resume({segment}, {value})"));
         }

@@ -80,9 +80,8 @@ impl Emitter<'_> {
                 "0".to_owned()
             }
             Op::Discard(_) => {
-                let function =
-                    if context.program.uses.cleanup { "lexa_discard" } else { "trek_segment_drop" };
-                put!(self.out, "{function}(lexa_use_up({}, {}));", operands[0], place());
+                let has_cleanups = context.program.uses.cleanup;
+                put!(self.out, "lexa_discard({}, {has_cleanups}, {});", operands[0], place());
                 "0".to_owned()
             }
             _ => operands.concat(),

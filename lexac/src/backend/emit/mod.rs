@@ -38,7 +38,6 @@ pub struct Facts<'f> {
     pub placement: &'f Placement,
     pub tail_calls: &'f TailCalls,
     pub address_arithmetic: &'f HashSet<ir::LocalId>,
-    pub sole_holders: &'f HashSet<ir::LocalId>,
 }
 
 /// The facts, with what the whole file must agree on.
@@ -119,6 +118,15 @@ impl<'f> Context<'f> {
         size
     }
 
+    /// The most words that a function takes on the stack. One that raises takes four beside the
+    /// operation's.
+    fn stack_arguments(&self) -> usize {
+        let units = (0..self.program.units.len()).filter(|&unit| !self.tail_calls.is_uniform(unit));
+        let words = units.map(|unit| self.words_of(unit).len());
+        let most = words.chain(self.arities.iter().map(|arity| arity + 4)).max();
+        most.unwrap_or(0).saturating_sub(walk::REGISTER_ARGUMENTS)
+    }
+
     /// The most arguments that a raise passes through the buffer.
     fn extra_arguments(&self) -> usize {
         self.arities.iter().max().map_or(0, |most| most.saturating_sub(1))
@@ -131,6 +139,7 @@ pub fn emit(facts: &Facts, names: &Names) -> String {
     put!(out, "/* Written by lexac {}. */", env!("CARGO_PKG_VERSION"));
     put!(out, "#define LEXA_CHECKED {}", u8::from(facts.options.checked));
     put!(out, "#define LEXA_PARALLEL {}", u8::from(facts.program.uses.par));
+    put!(out, "#define LEXA_MULTI_SHOT {}", u8::from(facts.program.uses.multi_shot));
     put!(out, "#include <lexa.h>");
     out.gap();
     put!(out, "_Thread_local lexa_word lexa_arguments[{}];", context.buffer_size().max(1));
@@ -152,7 +161,10 @@ pub fn emit(facts: &Facts, names: &Names) -> String {
     let has_c = !facts.program.c_calls.is_empty();
     let main = context.names.unit(facts.program.main);
     out.open("int main(int argc, char **argv)");
-    put!(out, "return lexa_run(argc, argv, (uintptr_t){main}, {has_c});");
+    let rows = if facts.program.needs_rows() { "lexa_rows, lexa_rows_end" } else { "NULL, NULL" };
+    let on_stack = context.stack_arguments();
+    put!(out, "lexa_program program = {{(uintptr_t){main}, {has_c}, {on_stack}, {rows}}};");
+    put!(out, "return lexa_run(argc, argv, &program);");
     out.close();
     for unit in 0..facts.program.units.len() {
         out.gap();

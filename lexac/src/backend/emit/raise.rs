@@ -44,9 +44,12 @@ impl Context<'_> {
     fn find(&self, target: Target, handler: &str, place: &str) -> String {
         let is_base = self.has_base_label(target.site, target.handler);
         match self.placement.is_labelled[target.site] {
+            false if self.program.sites[target.site].shape == Shape::Segment => {
+                format!("lexa_find_named({handler}, {})", target.handler)
+            }
             false => format!("(trek_translation){{NULL, (uintptr_t){handler}}}"),
             true if is_base => format!("lexa_find_base({handler}, {}, {place})", target.handler),
-            true => format!("lexa_find({handler}, \"handler\", {place})"),
+            true => format!("lexa_find({handler}, {place})"),
         }
     }
 
@@ -66,14 +69,11 @@ impl Context<'_> {
         if self.program.sites[target.site].shape == Shape::Walked {
             return put!(out, "lexa_word *frame = LEXA_WORDS(place.address);");
         }
-        put!(out, "lexa_word *frame = LEXA_WORDS(place.address) - {};", target.handler);
+        let lands = self.clause(target).unit.is_none() && self.placement.is_labelled[target.site];
+        let address = if lands { "lexa_on_stack(place, handler)" } else { "place.address" };
+        put!(out, "lexa_word *frame = LEXA_WORDS({address}) - {};", target.handler);
         match self.segment_slot(target.site) {
             _ if self.clause(target).kind == Kind::Tail => {}
-            Some(slot) if self.program.sites[target.site].shape == Shape::Segment => {
-                put!(out, "place = lexa_find_plain((uintptr_t)frame, {slot});");
-                put!(out, "trek_segment *segment = place.segment;");
-                put!(out, "frame = LEXA_WORDS(place.address);");
-            }
             Some(slot) => put!(out, "trek_segment *segment = (trek_segment *)frame[{slot}];"),
             None => put!(out, "trek_segment *segment = place.segment;"),
         }
@@ -168,8 +168,10 @@ fn define_raise(context: &Context, target: Target, number: usize, out: &mut Writ
         let segment = if is_walked { "place.segment" } else { "segment" };
         put!(out, "if (LEXA_TREK->fences) lexa_check_fence({segment}, (lexa_where)where);");
     }
-    if matches!(clause.kind, Kind::OneShot | Kind::MultiShot) {
+    if clause.kind == Kind::OneShot {
         put!(out, "uintptr_t k = lexa_continuation(segment);");
+    } else if clause.kind == Kind::MultiShot {
+        put!(out, "uintptr_t k = (uintptr_t)segment;");
     } else if is_interruptible && is_walked {
         put!(out, "handler = lexa_keep_walk(handler);");
     }
@@ -208,7 +210,7 @@ fn pass_extra_arguments(args: &[String], out: &mut Writer) {
 }
 
 pub fn segment_kind(clause: Kind) -> &'static str {
-    if clause == Kind::OneShot { "TREK_KIND_BARE_ONESHOT" } else { "TREK_KIND_BARE_VIRTUAL" }
+    if clause == Kind::OneShot { "TREK_KIND_BARE_ONESHOT" } else { "TREK_KIND_BARE_MULTISHOT" }
 }
 
 fn capture(

@@ -3,8 +3,8 @@
 //! ```text
 //!     frame:  | table of each handler | segment | landing | captures |
 //! ```
-//! An inline or scoped site has no segment, and only a guarded one has the landing. A walked site has only the
-//! captures, which are extra arguments of its call.
+//! Only a guarded site has the segment and the landing. A walked site has only the captures, which
+//! are extra arguments of its call.
 
 use super::Context;
 use super::raise::segment_kind;
@@ -19,8 +19,7 @@ impl Context<'_> {
     /// A label's translation gives the segment, so a labelled site does without this slot.
     pub fn segment_slot(&self, id: SiteId) -> Option<usize> {
         let site = &self.program.sites[id];
-        let is_needed =
-            matches!(site.shape, Shape::Guarded | Shape::Segment) && !site.handlers.is_empty();
+        let is_needed = site.shape == Shape::Guarded && !site.handlers.is_empty();
         (is_needed && !self.placement.is_labelled[id]).then_some(site.handlers.len())
     }
 
@@ -82,6 +81,12 @@ impl Emitter<'_> {
         for (index, handler) in site.handlers.iter().enumerate() {
             let address = format!("(lexa_word)(LEXA_WORDS({frame}) + {index})");
             match self.placement.is_labelled[id] {
+                false if site.shape == Shape::Segment => {
+                    self.declare(
+                        handler.label,
+                        format_args!("(lexa_word)lexa_current() + {}", 8 * index),
+                    );
+                }
                 false => self.declare(handler.label, address),
                 true if index == 0 && site.shape == Shape::Segment => {
                     self.declare(handler.label, "lexa_label_base()");
@@ -94,7 +99,7 @@ impl Emitter<'_> {
         }
     }
 
-    fn fill_frame(&mut self, id: SiteId, frame: &str, segment: &str) {
+    fn fill_frame(&mut self, id: SiteId, frame: &str) {
         let site = &self.context.program.sites[id];
         for index in 0..site.handlers.len() {
             if self.has_table(Thing::Handler(id, index)) {
@@ -102,7 +107,7 @@ impl Emitter<'_> {
             }
         }
         if let Some(slot) = self.segment_slot(id) {
-            put!(self.out, "{frame}[{slot}] = (lexa_word){segment};");
+            put!(self.out, "{frame}[{slot}] = (lexa_word)lexa_current();");
         }
         for (slot, &local) in (self.first_capture(id)..).zip(&site.captures) {
             if Some(self.program.locals[local.index()].owner) != site.body {
@@ -115,7 +120,7 @@ impl Emitter<'_> {
         let (segment, frame) = (self.fresh("segment"), self.fresh("frame"));
         put!(self.out, "trek_segment *{segment} = lexa_new_segment({});", self.frame_size(id));
         put!(self.out, "lexa_word *{frame} = LEXA_WORDS({segment}->base);");
-        self.fill_frame(id, &frame, &segment);
+        self.fill_frame(id, &frame);
         if let Some(kind) = self.program.sites[id].only_capture() {
             put!(self.out, "{segment}->kind = {};", segment_kind(kind));
         }
@@ -145,12 +150,20 @@ impl Emitter<'_> {
         let (storage, frame) = (self.fresh("storage"), self.fresh("frame"));
         put!(self.out, "lexa_word {storage}[{}];", self.frame_size(id));
         put!(self.out, "lexa_word *{frame} = {};", self.address_of(id, &storage));
-        self.fill_frame(id, &frame, "lexa_current()");
+        self.fill_frame(id, &frame);
         (storage, frame)
     }
 
+    fn heap_frame(&mut self, id: SiteId) -> String {
+        let frame = self.fresh("frame");
+        put!(self.out, "lexa_word *{frame} = lexa_allocate({});", self.frame_size(id));
+        self.fill_frame(id, &frame);
+        frame
+    }
+
     fn address_of(&self, id: SiteId, storage: &str) -> String {
-        match self.placement.is_labelled[id] {
+        // Nothing keeps the address of a `try`, so it need not pin its frame.
+        match self.placement.is_labelled[id] || self.program.sites[id].cleanup.is_some() {
             true => format!("*TREK_ADDRESS_NOW({storage})"),
             false => storage.to_owned(),
         }
@@ -159,7 +172,10 @@ impl Emitter<'_> {
     fn enter_inline(&mut self, id: SiteId, body: &Block, sink: Sink) {
         self.out.open("");
         let count = self.placement.is_labelled[id].then(|| self.save_labels());
-        let (_, frame) = self.local_frame(id);
+        let frame = match self.placement.is_on_heap[id] {
+            true => self.heap_frame(id),
+            false => self.local_frame(id).1,
+        };
         self.name_handlers(id, &frame);
         self.block(body, sink);
         count.iter().for_each(|count| self.pop_labels(count));

@@ -207,7 +207,11 @@ impl Emitter<'_> {
             context.program.clause_of(self.unit).filter(|it| it.kind != Kind::Tail)
         {
             self.receive(&clause.params, "argument");
-            clause.continuation.into_iter().for_each(|k| self.declare(k, "k"));
+            // The captures have been read, so the segment that has the frame can go.
+            let freezes =
+                clause.kind == Kind::MultiShot && context.program.is_switched_to(self.unit);
+            let k = if freezes { "lexa_freeze(k)" } else { "k" };
+            clause.continuation.into_iter().for_each(|local| self.declare(local, k));
         }
     }
 

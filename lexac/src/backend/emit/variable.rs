@@ -34,10 +34,11 @@ impl Emitter<'_> {
                 let place = self.names.place(step.span);
                 format!("lexa_region_declare({region}, {initial}, LEXA_CHECKED, {place})")
             }
-            home @ (Home::Stack | Home::Labelled) => {
+            Home::Labelled => format!("lexa_new_variable({initial})"),
+            Home::Stack => {
                 let cell = self.fresh("cell");
                 put!(self.out, "lexa_word {cell} = {initial};");
-                if home == Home::Stack { format!("(lexa_word)&{cell}") } else { label_of(&cell) }
+                format!("(lexa_word)&{cell}")
             }
         };
         self.declare(var, reference);
@@ -74,9 +75,6 @@ impl Emitter<'_> {
             put!(self.out, "lexa_region_write({name}, {value}, LEXA_CHECKED, {place});");
         } else {
             let cell = self.read(var, span);
-            if self.sole_holders.contains(&var) {
-                put!(self.out, "if ({cell}) lexa_release({cell});");
-            }
             put!(self.out, "{cell} = {value};");
         }
         value.to_owned()
@@ -86,9 +84,8 @@ impl Emitter<'_> {
     pub fn region(&mut self, region: LocalId, body: &Block, sink: Sink) {
         self.out.open("");
         if self.placement.are_regions_labelled {
-            let (count, cell) = (self.save_labels(), self.fresh("region"));
-            put!(self.out, "lexa_word {cell}[LEXA_REGION_WORDS] = {{0}};");
-            self.declare(region, label_of(&cell));
+            let count = self.save_labels();
+            self.declare(region, "lexa_new_variable(0)");
             self.block(body, sink);
             self.pop_labels(&count);
         } else {
@@ -97,8 +94,4 @@ impl Emitter<'_> {
         }
         self.out.close();
     }
-}
-
-fn label_of(cell: &str) -> String {
-    format!("lexa_label((lexa_word)TREK_ADDRESS_NOW({cell}))")
 }

@@ -11,7 +11,7 @@ use crate::ir::OperationId;
 use crate::source::Span;
 
 /// Arguments after this many are on the stack.
-const REGISTER_ARGUMENTS: usize = 6;
+pub const REGISTER_ARGUMENTS: usize = 6;
 
 pub fn called_from_sites(program: &Program) -> HashSet<UnitId> {
     let mut units = HashSet::new();
