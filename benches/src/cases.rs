@@ -31,6 +31,21 @@ pub struct Growth {
     pub work: f64,
 }
 
+/// A row of `everyday/cases.tsv`: a quick sample and a full one.
+pub struct Everyday {
+    pub name: &'static str,
+    pub samples: [Sample; 2],
+}
+
+/// A row of `costs/cases.tsv`.
+pub struct Cost {
+    pub file: &'static str,
+    pub samples: [Sample; 2],
+    /// How many times as long the second sample may take.
+    pub growth: f64,
+    pub most_mib: Option<f64>,
+}
+
 fn rows<const COLUMNS: usize>(text: &'static str) -> Result<Vec<[&'static str; COLUMNS]>> {
     let split = |line: &'static str| match line.split('\t').collect::<Vec<_>>().try_into() {
         Ok(fields) => Ok(fields),
@@ -43,13 +58,34 @@ fn number(text: &str) -> Result<f64> {
     text.parse().with_context(|| format!("`{text}` is not a number"))
 }
 
+fn optional_number(text: &str) -> Result<Option<f64>> {
+    (text != "-").then(|| number(text)).transpose()
+}
+
+fn samples([first, printed, second, output]: [&'static str; 4]) -> [Sample; 2] {
+    [Sample { input: first, output: printed }, Sample { input: second, output }]
+}
+
+pub fn everyday() -> Result<Vec<Everyday>> {
+    let case = |[name, rest @ ..]: [_; 5]| Everyday { name, samples: samples(rest) };
+    Ok(rows(include_str!("../everyday/cases.tsv"))?.into_iter().map(case).collect())
+}
+
+pub fn costs() -> Result<Vec<Cost>> {
+    let cost = |[file, rest @ .., growth, most_mib]: [_; 7]| {
+        let (growth, most_mib) = (number(growth)?, optional_number(most_mib)?);
+        Ok(Cost { file, samples: samples(rest), growth, most_mib })
+    };
+    rows(include_str!("../costs/cases.tsv"))?.into_iter().map(cost).collect()
+}
+
 pub fn programs() -> Result<Vec<Case>> {
     let case = |[name, small, small_output, large, large_output, published, target]: [_; 7]| {
         Ok(Case {
             name,
             small: Sample { input: small, output: small_output },
             large: Sample { input: large, output: large_output },
-            published: if published == "-" { None } else { Some(number(published)?) },
+            published: optional_number(published)?,
             target: number(target)?,
         })
     };

@@ -16,11 +16,14 @@ use clap::Parser;
 use crate::suites::{Bench, SUITES};
 use crate::toolchain::Toolchain;
 
+/// Version 0.1.
+const RELEASED: &str = "8dae747";
+
 /// Times StackTrek and lexac beside their floors and peers. Run it by `make bench ARGS=...`.
 #[derive(Parser)]
 struct Options {
-    /// Suites (programs, peers, scaling, memory, compile, parallel, exceptional, growth, async, or
-    /// all) and the rows of them to run. With no suite named, it is `programs`
+    /// Suites (programs, everyday, costs, baseline, peers, scaling, memory, compile, parallel,
+    /// exceptional, growth, async, or all) and the rows of them to run. With no suite named, it is `programs`
     names: Vec<String>,
     /// Runs of each side, of which the best counts
     #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u32).range(1..))]
@@ -31,6 +34,9 @@ struct Options {
     /// Draw the ratios of the `programs` suite in this SVG file
     #[arg(long, value_name = "FILE")]
     chart: Option<PathBuf>,
+    /// The commit that the `baseline` suite builds and compares with
+    #[arg(long, value_name = "COMMIT", default_value = RELEASED)]
+    baseline: String,
     /// The C compiler for every side
     #[arg(long, default_value = "clang")]
     cc: String,
@@ -52,6 +58,7 @@ fn run(options: Options) -> Result<usize> {
         rows: options.names.iter().filter(is_row).cloned().collect(),
         rounds: if options.quick { 1 } else { options.rounds },
         quick: options.quick,
+        baseline: options.baseline,
         chart: options.chart,
     };
 

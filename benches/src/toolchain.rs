@@ -10,6 +10,7 @@ use crate::timing::Side;
 pub struct Toolchain {
     cc: String,
     binaries: PathBuf,
+    headers: PathBuf,
     built: PathBuf,
 }
 
@@ -28,7 +29,25 @@ impl Toolchain {
         let built = beside_runner("bench")?;
         fs::create_dir_all(&built).with_context(|| format!("cannot make {}", built.display()))?;
         let binaries = binaries.map_or_else(|| beside_runner(""), Ok)?;
-        Ok(Self { cc, binaries, built })
+        Ok(Self { cc, binaries, headers: source("../include"), built })
+    }
+
+    /// The product as it was at `commit`, which is built the first time that it is asked for.
+    pub fn at_commit(&self, commit: &str) -> Result<Self> {
+        let git = || Side::new("git").arg("-C").arg(source(".."));
+        let name = git().arg("rev-parse").arg("--verify").arg("--end-of-options");
+        let name = name.arg(format!("{commit}^{{commit}}")).run();
+        let name = name.with_context(|| format!("this clone has no commit `{commit}`"))?.output;
+        let built = self.built.join(&name);
+        let (tree, archive) = (built.join("tree"), built.join("tree.tar"));
+        if !tree.join("Makefile").exists() {
+            fs::create_dir_all(&tree)?;
+            git().arg("archive").arg("--output").arg(&archive).arg(&name).run()?;
+            Side::new("tar").arg("-xf").arg(&archive).arg("-C").arg(&tree).run()?;
+        }
+        Side::new("make").arg("-C").arg(&tree).arg("CARGO_TARGET_DIR=target").run()?;
+        let (binaries, headers) = (tree.join("target/release"), tree.join("include"));
+        Ok(Self { cc: self.cc.clone(), binaries, headers, built })
     }
 
     /// Where to put what is made from the file `name`. It stays there, for a profiler.
@@ -82,7 +101,7 @@ impl Toolchain {
     pub fn stacktrek_c_with(&self, name: &str, other_files: &[&str]) -> Result<Side> {
         let archive = self.binaries.join("libstacktrek.a");
         let archive = archive.to_str().context("the library's path is not UTF-8")?;
-        let compiler = self.cc().arg("-I").arg(source("../include"));
+        let compiler = self.cc().arg("-I").arg(&self.headers);
         let compiler = other_files.iter().copied().map(source).fold(compiler, Side::arg);
         self.build(compiler, name, &[archive, "-lpthread", "-ldl", "-lm"])
     }

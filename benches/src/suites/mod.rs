@@ -1,7 +1,10 @@
 //! The suites. Each fills one table.
 
 mod async_io;
+mod baseline;
 mod compile;
+mod costs;
+mod everyday;
 mod exceptional;
 mod growth;
 mod memory;
@@ -23,6 +26,7 @@ pub struct Bench {
     pub rows: Vec<String>,
     pub rounds: u32,
     pub quick: bool,
+    pub baseline: String,
     pub chart: Option<PathBuf>,
 }
 
@@ -41,8 +45,11 @@ pub struct Suite {
 }
 
 /// The first is the default.
-pub const SUITES: [Suite; 9] = [
+pub const SUITES: [Suite; 12] = [
     programs::SUITE,
+    everyday::SUITE,
+    costs::SUITE,
+    baseline::SUITE,
     peers::SUITE,
     scaling::SUITE,
     memory::SUITE,

@@ -17,7 +17,7 @@ pub const SUITE: Suite = Suite {
 };
 
 /// Those whose multi-shot handlers are scoped, and so make no copy unless they are told to.
-const SCOPED: [&str; 7] =
+pub const SCOPED: [&str; 7] =
     ["nqueens", "tree_explore", "triples", "tree_generator", "knapsack", "nim", "expectimax"];
 
 fn run(bench: &Bench, table: &mut Table) -> Result<()> {
