@@ -22,7 +22,7 @@ const RELEASED: &str = "8dae747";
 /// Times StackTrek and lexac beside their floors and peers. Run it by `make bench ARGS=...`.
 #[derive(Parser)]
 struct Options {
-    /// Suites (programs, everyday, costs, baseline, peers, scaling, memory, compile, parallel,
+    /// Suites (programs, everyday, costs, baseline, unrelated, peers, scaling, memory, compile, parallel,
     /// exceptional, growth, async, or all) and the rows of them to run. With no suite named, it is `programs`
     names: Vec<String>,
     /// Runs of each side, of which the best counts

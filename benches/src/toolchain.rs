@@ -78,6 +78,15 @@ impl Toolchain {
         self.build(self.lexac().arg("-O3").arg(self.cc_flag()), name, &[])
     }
 
+    /// The same for a program that the runner has written.
+    pub fn lexa_text(&self, name: &str, text: &str) -> Result<Side> {
+        let executable = self.product(name);
+        let file = executable.with_extension("lx");
+        fs::write(&file, text)?;
+        self.lexac().arg("-O3").arg(self.cc_flag()).arg(file).arg("-o").arg(&executable).run()?;
+        Ok(Side::new(executable))
+    }
+
     /// The same with `--copy-stacks`.
     pub fn lexa_copying(&self, name: &str) -> Result<Side> {
         let executable = self.product(&format!("{name}.copying"));

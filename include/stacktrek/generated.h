@@ -248,6 +248,12 @@ typedef struct trek_walk {
   intptr_t value;
 } trek_walk;
 
+// A return address that a walk met, and how far above the raising frame's stack pointer it was.
+typedef struct trek_footprint {
+  uintptr_t offset;
+  uintptr_t return_address;
+} trek_footprint;
+
 // When a thread's next sweep is due.
 typedef struct trek_schedule {
   // Each stack that the thread takes counts it down.
@@ -458,6 +464,14 @@ void trek_trim(void);
 
 // Finds the handler that `walk.clue` leads to, from the frame that went aside.
 void trek_walk_find(struct trek_walk *walk);
+
+// Writes down the frames that `walk` has just crossed, from the one whose stack pointer is `origin`.
+// A later walk with that clue ends in the same place if it finds the same footprints, as they decide
+// every row on its way. Gives how many there are, or 0 if they are over `most` or are not enough.
+uintptr_t trek_walk_trace(const struct trek_walk *walk,
+                          uintptr_t origin,
+                          struct trek_footprint *prints,
+                          uintptr_t most);
 
 // Ends the call that a walk found, with the value of `walk.clause`. It returns only if a clean-up
 // is in the way, with the segment of the innermost one, and then has changed nothing.

@@ -230,3 +230,17 @@ pub enum Resumption {
     /// Evaluated at the `raise`, inside the resumed continuation.
     Computation(Box<Expr>),
 }
+
+impl Pattern {
+    pub fn binders(&self) -> Vec<LocalId> {
+        let (mut waiting, mut binders) = (vec![self], Vec::new());
+        while let Some(pattern) = waiting.pop() {
+            match pattern {
+                Pattern::Any | Pattern::Word(_) => {}
+                Pattern::Bind(local) => binders.push(*local),
+                Pattern::Construct(_, fields) => waiting.extend(fields),
+            }
+        }
+        binders
+    }
+}

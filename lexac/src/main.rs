@@ -21,6 +21,10 @@ mod types;
 use std::process::ExitCode;
 use std::thread;
 
+/// The passes make and drop many small lists, which glibc's allocator scatters.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 fn main() -> ExitCode {
     // Under `ulimit -v` the large stack may be refused; all but the deepest programs do without.
     match thread::Builder::new().stack_size(limits::COMPILER_STACK).spawn(cli::main) {

@@ -176,6 +176,7 @@ fn c_and_rust_agree_on_every_layout() {
             current, tail, fences, forks, root, cache, exit, signal_stack, absent_registers
         }
         trek_translation = segment::Translation { segment, address }
+        trek_footprint = walker::Footprint { offset, return_address }
         trek_walk = walker::Walk {
             clue, hop, segment, depth, arguments, saved, clause, value
         }
@@ -232,6 +233,7 @@ fn c_and_rust_agree_on_every_signature() {
         thread::trek_trim();
         walker::trek_walk_abort(_);
         walker::trek_walk_find(_);
+        walker::trek_walk_trace(_, _, _, _);
         // Assembly, which each side declares for itself.
         arch::trek_switch_guard(_, _, _, _);
     };

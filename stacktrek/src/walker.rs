@@ -1,13 +1,13 @@
 //! The stack walker: follows a clue through the hoppers to the handler of an exceptional effect.
 //!
-//! Both functions run aside, so every segment has a context. They rely on the compiler's table
+//! Its functions run aside, so every segment has a context. They rely on the compiler's table
 //! describing its frames truly.
 
 use std::{mem, ptr};
 
 use smmu::{Label, Search, Segment, hook};
 
-use crate::arch::{self, Cursor, Saved, SwitchFrame, word_at};
+use crate::arch::{self, Cursor, FROM_FRAME_POINTER, Saved, SwitchFrame, word_at};
 use crate::fatal::fatal;
 use crate::hopper::{
     Call, HOP_CLUE, Hop, Hopper, Index, REDIRECT_BY_CLUE, REDIRECT_TO_GUARD, REDIRECT_TO_SEGMENT,
@@ -34,6 +34,13 @@ pub struct Walk {
     /// For an abort.
     pub clause: usize,
     pub value: isize,
+}
+
+/// A return address that a walk met, and how far above the raising frame's stack pointer it was.
+#[repr(C)]
+pub struct Footprint {
+    pub offset: usize,
+    pub return_address: usize,
 }
 
 struct Walker {
@@ -65,6 +72,46 @@ pub unsafe extern "C" fn trek_walk_find(walk: &mut Walk) {
     walk.depth = walker.segment.depth_of(walker.cursor.sp);
     walk.arguments = hopper.arguments as usize;
     walk.saved = walker.cursor.saved;
+}
+
+/// Writes down the frames that `walk` has just crossed, from the one whose stack pointer is `origin`.
+/// A later walk with that clue ends in the same place if it finds the same footprints, as they decide
+/// every row on its way. Gives how many there are, or 0 if they are over `most` or are not enough.
+///
+/// # Safety
+/// It runs aside, and `walk` was found from the same frame.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn trek_walk_trace(
+    walk: &Walk,
+    origin: usize,
+    prints: *mut Footprint,
+    most: usize,
+) -> usize {
+    let (_, segment) = Thread::started();
+    let (end, mut cursor, mut count) = (segment.at_depth(walk.depth), Cursor::at(0, 0), 0);
+    // SAFETY: the walk has been this way, and there is room for `most`.
+    unsafe {
+        cursor.move_to_context(segment.sp.get());
+        while cursor.sp != end && count < most && ptr::eq(walk.segment, segment) {
+            match index().call(cursor.return_address) {
+                Some(call) if call.saves & FROM_FRAME_POINTER != 0 => return 0,
+                Some(call) if call.hopper.is_some_and(|it| it.redirect != 0) => return 0,
+                Some(call) => cursor.leave(call.frame_size as usize, 0),
+                None if matches!(cursor.leave_switch(), Some(SwitchFrame::Other)) => {}
+                None => return 0,
+            }
+            if let Some(offset) = cursor.return_slot().checked_sub(origin) {
+                if word_at(origin + offset) != cursor.return_address {
+                    return 0;
+                }
+                prints
+                    .add(count)
+                    .write(Footprint { offset, return_address: cursor.return_address });
+                count += 1;
+            }
+        }
+    }
+    if cursor.sp == end { count } else { 0 }
 }
 
 impl Walker {

@@ -17,6 +17,7 @@ const TYPES: &[(&str, &str)] = &[
     ("Cut", "trek_cut"),
     ("Entry", "trek_entry"),
     ("Exit", "trek_exit"),
+    ("Footprint", "trek_footprint"),
     ("Frame", "trek_frame"),
     ("Handler", "trek_handler"),
     ("HandlerTag", "trek_handler_tag"),

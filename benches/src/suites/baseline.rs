@@ -39,6 +39,8 @@ fn rows(quick: bool) -> Result<Vec<(String, Row)>> {
         let (file, sample) = (format!("everyday/{}.lx", case.name), usize::from(!quick));
         add(case.name.to_owned(), Toolchain::lexa, file, case.samples[sample]);
     }
+    let turns = Sample { input: if quick { "1000" } else { "10000000" }, output: "0" };
+    add("exceptional_countdown".into(), Toolchain::lexa, "exceptional/countdown.lx".into(), turns);
     let (tree, board) = (cases::program("generator")?, cases::program("nqueens")?);
     let in_c: [(&str, Build, _); 3] = [
         ("generator", |tools, _| tools.stacktrek_c("c/generator.c"), &tree),

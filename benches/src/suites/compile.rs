@@ -46,10 +46,24 @@ def main() {{ ~printInt(step0(~readInt())) }}
     )
 }
 
-fn translation(bench: &Bench, lines: u64) -> Result<Side> {
-    let stem = bench.tools.product(&format!("lines{lines}"));
+/// A chain of local functions, each of which calls the one before twice and has a value of its own.
+fn long_chain(length: u64) -> String {
+    let link = |index: u64| {
+        let last = index - 1;
+        format!(
+            "val x{index} = n * {index};\nval f{index} = fun(y) {{ if y > x{index} then f{last}(y - x{index}) else f{last}(y) + 1 }};\n"
+        )
+    };
+    let links: String = (1..=length).map(link).collect();
+    format!(
+        "def main() {{ val n = ~readInt(); val f0 = fun(y) {{ y }};\n{links}~printInt(f{length}(n)) }}\n"
+    )
+}
+
+fn translation(bench: &Bench, name: &str, text: fn(u64) -> String, size: u64) -> Result<Side> {
+    let stem = bench.tools.product(&format!("{name}{size}"));
     let file = stem.with_extension("lx");
-    fs::write(&file, long_program(bench.count(lines)))?;
+    fs::write(&file, text(bench.count(size)))?;
     Ok(bench.tools.lexac().arg(file).arg("-o").arg(stem.with_extension("c")))
 }
 
@@ -64,8 +78,12 @@ fn run(bench: &Bench, table: &mut Table) -> Result<()> {
         let clang = tools.cc().arg(file.with_extension("c")).arg("-o").arg(tools.product(name));
         Ok(Race::within([lexac.printing(sample.output), clang], 4.0))
     });
-    table.races(bench.rounds, [("lines_50000/5000", 12.0)], |_, limit| {
-        Ok(Race::within([translation(bench, 50_000)?, translation(bench, 5000)?], limit))
+    let rows: [(_, (fn(u64) -> String, _)); 2] =
+        [("lines_50000/5000", (long_program, 5000)), ("chain_10000/1000", (long_chain, 1000))];
+    table.races(bench.rounds, rows, |name, (text, size)| {
+        let [larger, smaller] =
+            [10 * size, size].map(|it| translation(bench, &name[..5], text, it));
+        Ok(Race::within([larger?, smaller?], 12.0))
     });
     Ok(())
 }

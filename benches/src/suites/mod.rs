@@ -12,6 +12,7 @@ mod parallel;
 mod peers;
 mod programs;
 mod scaling;
+mod unrelated;
 
 use std::path::PathBuf;
 
@@ -45,11 +46,12 @@ pub struct Suite {
 }
 
 /// The first is the default.
-pub const SUITES: [Suite; 12] = [
+pub const SUITES: [Suite; 13] = [
     programs::SUITE,
     everyday::SUITE,
     costs::SUITE,
     baseline::SUITE,
+    unrelated::SUITE,
     peers::SUITE,
     scaling::SUITE,
     memory::SUITE,

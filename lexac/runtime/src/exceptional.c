@@ -1,5 +1,18 @@
-/* Aborting to a handler that a walk has found. */
+/* Remembering a walk, and aborting to the handler that it has found. */
 #include "runtime.h"
+
+_Thread_local lexa_memo lexa_memos[LEXA_MEMOS];
+
+uintptr_t lexa_remember(uintptr_t memo_address, uintptr_t walk_address) {
+    lexa_memo *memo = (lexa_memo *)memo_address;
+    const trek_walk *walk = (const trek_walk *)walk_address;
+    uintptr_t sp = memo->offset;
+    memo->count = (uint32_t)trek_walk_trace(walk, sp, memo->prints, LEXA_FOOTPRINTS);
+    memo->caller = memo->count ? (const void *)memo->prints[0].return_address : NULL;
+    memo->offset = walk->segment->top - walk->depth + walk->arguments - sp;
+    memo->hop = walk->hop;
+    return 0;
+}
 
 lexa_word lexa_keep_walk(lexa_word walk) {
     trek_walk *kept = (trek_walk *)lexa_allocate(sizeof *kept / sizeof(lexa_word));

@@ -16,16 +16,14 @@ static size_t spare_in(const lexa_recycler *recycler) {
     return recycler->count - (size_t)(recycler->used - recycler->blocks);
 }
 
-/* The list has room for one more, which a prefetch reads. */
 static void add(lexa_recycler *recycler, void *block) {
-    if (recycler->count + 1 >= recycler->capacity) {
+    if (recycler->count == recycler->capacity) {
         size_t used = recycler->count - spare_in(recycler), capacity = recycler->capacity;
         recycler->blocks = lexa_grow_list(recycler->blocks, &capacity, sizeof(void *));
         recycler->capacity = (uint32_t)capacity;
         recycler->used = recycler->blocks + used;
     }
     recycler->blocks[recycler->count++] = block;
-    recycler->blocks[recycler->count] = block;
 }
 
 /* Either way may collect, which changes the list. */

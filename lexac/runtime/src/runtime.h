@@ -98,6 +98,9 @@ void *lexa_grow_list(void *items, size_t *capacity, size_t item_size);
 void lexa_restock(size_t size_class);
 size_t lexa_recycle(lexa_mutator *mutator, bool keeps);
 
+/* In blocks. A cycle is longer than the second-level cache. */
+enum { LEXA_PREFETCH_DISTANCE = 3 };
+
 /* Null if that needs a call. A block is aligned as a token is, and its first `bytes` must be
  * written before anything collects. */
 TREK_INLINE void *lexa_take_aligned(size_t bytes) {
@@ -106,9 +109,10 @@ TREK_INLINE void *lexa_take_aligned(size_t bytes) {
     if (TREK_UNLIKELY(recycler->used == recycler->counted)) return NULL;
     char *block = *recycler->used++;
     if (!block) __builtin_unreachable();
-    const char *next = *recycler->used;
-    __builtin_prefetch(next, 1);
-    __builtin_prefetch(next + size_class * LEXA_TOKEN_SIZE, 1);
+    bool has_later = recycler->counted - recycler->used > LEXA_PREFETCH_DISTANCE;
+    const char *later = has_later ? recycler->used[LEXA_PREFETCH_DISTANCE] : block;
+    for (size_t line = 0; line <= size_class; line++)
+        __builtin_prefetch(later + line * LEXA_TOKEN_SIZE, 1);
     __builtin_memset(block + size_class * LEXA_TOKEN_SIZE, 0, LEXA_TOKEN_SIZE);
     return block;
 }

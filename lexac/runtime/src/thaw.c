@@ -143,10 +143,16 @@ TREK_INLINE void use_up(lexa_image *image) {
     image->state = LEXA_IMAGE_USED_UP;
 }
 
-trek_segment *lexa_thaw_final(lexa_word k, lexa_where where) {
+trek_segment *lexa_thaw_and_use_up(lexa_word k, lexa_where where) {
     trek_segment *outermost = thaw((const lexa_image *)k, where);
     use_up((lexa_image *)k);
     return outermost;
+}
+
+void lexa_scrub_stack(void) {
+    __attribute__((unused)) volatile lexa_pair dead[TREK_CONTEXT_SIZE / sizeof(lexa_pair)];
+    for (size_t index = 0; index < sizeof dead / sizeof *dead; index++)
+        dead[index] = (lexa_pair){0};
 }
 
 trek_segment *lexa_thaw_to_discard(lexa_word k, lexa_where where) {

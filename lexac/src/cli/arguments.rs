@@ -5,6 +5,8 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, Parser, Subcommand};
 
+use crate::backend::passes;
+
 /// The compiler for Lexa, a language with lexical effect handlers
 #[derive(Parser)]
 #[command(name = "lexac", version, arg_required_else_help = true)]
@@ -81,6 +83,18 @@ pub struct BuildOptions {
     /// Copy the stacks of every multi-shot continuation, even where its resumes could share them
     #[arg(long, overrides_with = "copy_stacks")]
     pub copy_stacks: bool,
+
+    /// Print how each `handle` was compiled, and what prevented the cheaper ways
+    #[arg(long, overrides_with = "explain")]
+    pub explain: bool,
+
+    /// Print the program as it is after a pass of the compiler
+    #[arg(long, value_name = "PASS", value_parser = passes::names(false), overrides_with = "dump")]
+    pub dump: Option<String>,
+
+    /// Leave out an optional pass
+    #[arg(long, value_name = "PASS", value_parser = passes::names(true), value_delimiter = ',')]
+    pub skip: Vec<String>,
 
     #[command(flatten)]
     pub warnings: WarningOptions,

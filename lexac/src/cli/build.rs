@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::fs::{self, File};
+use std::io::{ErrorKind, Write};
 use std::os::fd::AsRawFd;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
@@ -86,6 +87,9 @@ impl Generated {
             debug,
             checked,
             copy_stacks,
+            explain,
+            dump,
+            skip: mut skipped,
             warnings,
             output_c,
             cc,
@@ -103,8 +107,13 @@ impl Generated {
             let folders = include_dirs.iter().map(PathBuf::as_path).chain(beside);
             inputs.extend(folders.map(|folder| folder.join(&header.name)));
         }
-        let options = backend::Options { checked, debug, copy_stacks };
-        let output = backend::generate(&program, &sources, &options);
+        skipped.extend(copy_stacks.then(|| "scope-handlers".to_owned()));
+        skipped.extend((opt_level == 0).then(|| "inline".to_owned()));
+        let verify = cfg!(debug_assertions) || std::env::var_os("LEXAC_VERIFY").is_some();
+        let options = backend::Options { checked, debug, skipped, dump, explain, verify };
+        let output = backend::generate(&program, &sources, &options)
+            .map_err(|fault| Failure::Message(format!("internal error {fault}")))?;
+        print(&output.report)?;
         if output_c {
             keep_c(&file.with_extension("c"), &output.c, &inputs)?;
         }
@@ -121,16 +130,25 @@ impl Generated {
     }
 
     fn link(&self, executable: &Path) -> Result<(), Failure> {
-        toolchain::build(&self.output, &self.sources, &self.options, executable).map_err(|error| {
-            match error {
-                _ if interrupt::is_pending() => Failure::Reported,
-                toolchain::Error::Message(message) => Failure::Message(message),
-                toolchain::Error::Diagnostics(diagnostics) => {
-                    report(&diagnostics, &self.sources);
-                    Failure::Reported
-                }
+        let shown = toolchain::build(&self.output, &self.sources, &self.options, executable);
+        print(&shown.map_err(|error| match error {
+            _ if interrupt::is_pending() => Failure::Reported,
+            toolchain::Error::Message(message) => Failure::Message(message),
+            toolchain::Error::Diagnostics(diagnostics) => {
+                report(&diagnostics, &self.sources);
+                Failure::Reported
             }
-        })
+        })?)
+    }
+}
+
+fn print(report: &str) -> Result<(), Failure> {
+    let mut stdout = std::io::stdout();
+    match stdout.write_all(report.as_bytes()).and_then(|()| stdout.flush()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => {
+            Err(Failure::io("cannot write to", Path::new("standard output"), &error))
+        }
+        _ => Ok(()),
     }
 }
 

@@ -10,6 +10,7 @@ use std::{fs, io};
 
 use include_dir::{Dir, include_dir};
 
+use crate::backend::passes::Finisher;
 use crate::backend::{self, Output};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::source::Sources;
@@ -69,12 +70,13 @@ impl From<io::Error> for Error {
     }
 }
 
+/// Gives what the back end's options asked to be shown of the assembly.
 pub fn build(
     program: &Output,
     sources: &Sources,
     options: &Options,
     output: &Path,
-) -> Result<(), Error> {
+) -> Result<String, Error> {
     if let Some(header) = program.c_headers.iter().find(|it| it.name.contains(['"', '\n', '\r'])) {
         let message = "the name of a C header cannot have a quote or a line break";
         return Err(Error::Diagnostics(
@@ -171,7 +173,7 @@ impl Build<'_> {
         undeclared: &[usize],
         objects: &[PathBuf],
         output: &Path,
-    ) -> Result<(), Failure> {
+    ) -> Result<String, Failure> {
         let mut arguments = self.common_arguments();
         arguments.extend(FLAGS.iter().map(OsString::from));
         if self.program.has_large_frames || self.options.opt_level == 0 {
@@ -187,8 +189,11 @@ impl Build<'_> {
         }
         arguments.extend(undeclared.iter().map(|&it| joined("-D", backend::undeclared_macro(it))));
         arguments.push(self.scratch.join("program.c").into());
-        if self.program.needs_finishing() {
-            arguments = vec![self.finished_assembly(arguments)?.into()];
+        let mut shown = String::new();
+        if let Some(finisher) = &self.program.finisher {
+            let file = self.scratch.join("program.s");
+            shown = self.finish_assembly(finisher, arguments, &file)?;
+            arguments = vec![file.into()];
         }
         arguments.push(self.scratch.join("runtime.o").into());
         arguments.extend(objects.iter().map(OsString::from));
@@ -199,19 +204,26 @@ impl Build<'_> {
             ["-Wl,--as-needed", LINK_FLAG, "-lm", "-lpthread", "-ldl", "-o"].map(OsString::from),
         );
         arguments.push(operand(output).into());
-        self.run(&arguments)
+        self.run(&arguments).map(|()| shown)
     }
 
-    /// Compiles to assembly, lets the back end finish that, and returns the file.
-    fn finished_assembly(&self, mut arguments: Vec<OsString>) -> Result<PathBuf, Failure> {
-        let file = self.scratch.join("program.s");
+    /// Compiles to assembly in `file`, and lets the back end finish that.
+    fn finish_assembly(
+        &self,
+        finisher: &Finisher,
+        mut arguments: Vec<OsString>,
+        file: &Path,
+    ) -> Result<String, Failure> {
         let flags = ["-fasynchronous-unwind-tables", "-S", "-o"];
-        arguments.extend(flags.map(OsString::from).into_iter().chain([file.clone().into()]));
+        arguments.extend(flags.map(OsString::from).into_iter().chain([file.into()]));
         self.run(&arguments)?;
-        fs::read(&file)
-            .and_then(|text| fs::write(&file, self.program.finish(&String::from_utf8_lossy(&text))))
-            .map_err(|error| Failure::NotRun(format!("cannot write temporary files: {error}")))?;
-        Ok(file)
+        let finish = |text: Vec<u8>| {
+            let (assembly, shown) = finisher.finish(String::from_utf8_lossy(&text).into_owned());
+            fs::write(file, assembly).map(|()| shown)
+        };
+        fs::read(file)
+            .and_then(finish)
+            .map_err(|error| Failure::NotRun(format!("cannot write temporary files: {error}")))
     }
 
     fn run(&self, arguments: &[OsString]) -> Result<(), Failure> {

@@ -111,7 +111,7 @@ fn a_keyword_of_c_is_no_function() {
 #[test]
 fn the_c_can_be_kept() {
     let project = Project::new(ECHO);
-    project.lexac(&["main.lx", "--cc", "not-needed", "-o", "only.c"]).prints("");
+    project.lexac(&["main.lx", "-O0", "--cc", "not-needed", "-o", "only.c"]).prints("");
     for _ in 0..2 {
         project.lexac(&["main.lx", "-O0", "--output-c", "-o", "/dev/null"]).prints("");
     }

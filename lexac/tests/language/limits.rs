@@ -18,15 +18,20 @@ pub fn assert_every_line_is(value: &str, program: &str, outcome: &Outcome) {
 /// Runs a program that prints its argument `n`, and requires that it stays under `mebibytes`.
 #[track_caller]
 pub fn assert_runs_within(mebibytes: u64, program: &str, invocation: &[&OsStr], n: &str) {
+    assert_every_line_is(n, program, &run_within(mebibytes, &[invocation, &[n.as_ref()]].concat()));
+}
+
+#[track_caller]
+fn run_within(mebibytes: u64, invocation: &[&OsStr]) -> Outcome {
     let directory = TempDir::new().unwrap();
     let meter = directory.path().join("peak_memory");
     let built =
         Command::new("cc").arg(test_program("peak_memory.c")).arg("-o").arg(&meter).status();
     assert!(built.unwrap().success());
-    let outcome = Outcome::of(command(&meter).args(invocation).arg(n));
-    assert_every_line_is(n, program, &outcome);
+    let outcome = Outcome::of(command(&meter).args(invocation));
     let kibibytes: u64 = outcome.stderr.lines().last().unwrap().parse().unwrap();
     assert!(kibibytes < mebibytes * 1024, "{} took {kibibytes} KiB", outcome.command);
+    outcome
 }
 
 #[test]
@@ -48,8 +53,10 @@ fn tail_calls_compiled() {
 #[test]
 fn tail_calls_compiled_while_stacks_move() {
     let executable = Executable::build(&test_program("tail_calls.lx"), OPTIMISED);
-    // Enough rounds for each loop through a `handle` to get 1 MiB deep.
-    let outcome = Outcome::of(limited(60, &executable.path).arg("40000").envs(MOVING.to_vec()));
+    // Enough rounds for each loop through a `handle` to use a quarter of its stack.
+    let mut command = limited(60, &executable.path);
+    command.arg("40000").envs(MOVING.to_vec()).env("STACKTREK_STACK_SIZE", "4M");
+    let outcome = Outcome::of(&mut command);
     assert_every_line_is("40000", "tail_calls.lx", &outcome);
 }
 
@@ -61,6 +68,36 @@ fn a_loop_that_ends_a_handler_body_compiled() {
         let executable = Executable::build(&source, flags);
         assert_runs_within(32, "handle_loops.lx", &[executable.path.as_ref()], "5000000");
     }
+}
+
+#[test]
+fn no_optimisation_takes_more_stack_or_memory() {
+    for source in files_in("lexac/tests/programs/stack", "lx") {
+        let size = if source.ends_with("loop_on_a_small_stack.lx") { "64K" } else { "8M" };
+        for flags in [UNOPTIMISED, OPTIMISED] {
+            let executable = Executable::build(&source, flags);
+            let size = format!("STACKTREK_STACK_SIZE={size}");
+            let outcome =
+                run_within(64, &["env".as_ref(), size.as_ref(), executable.path.as_ref()]);
+            Report::default().prints(&outcome, &read(&source.with_extension("out")));
+        }
+    }
+}
+
+#[test]
+fn a_chain_of_local_functions_gives_linear_c() {
+    let c_size = |length: u32| {
+        let link = |i: u32| {
+            format!("val x{i} = n * {i}; val f{i} = fun(y) {{ f{0}(y) + f{0}(x{i}) }};\n", i - 1)
+        };
+        let links: String = (1..=length).map(link).collect();
+        let text = format!(
+            "def main() {{ val n = ~readInt(); val f0 = fun(y) {{ y }}; {links} f{length}(n) }}"
+        );
+        generated_c(&Scratch::new("chain.lx", &text).path).len()
+    };
+    let [short, long] = [100, 1000].map(c_size);
+    assert!(short > 0 && long < 12 * short && long < 2_000_000, "{short} and {long} bytes");
 }
 
 #[test]

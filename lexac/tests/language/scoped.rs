@@ -22,6 +22,10 @@ type Sample = (&'static str, &'static str);
 const SCOPED: &[Sample] = &[
     ("search(flips)", "0"),
     ("search(fun(h) { var x = 1; x := x + raise h.flip(); x := 5 * x + raise h.flip(); x })", "0"),
+    (
+        "search(fun(h) { var x = 1; val add = fun(y) { x := x + y }; add(flips(h)); add(flips(h)) })",
+        "0",
+    ),
     ("var n = 0; search(fun(h) { val x = flips(h); n := n + x }); n", "0"),
     ("search(fun(h) { if flips(h) == 5 then raise h.stop() else 1 })", "0"),
     ("search(fun(h) { val x = flips(h); x + search(flips) + flips(h) })", "0"),
@@ -42,7 +46,7 @@ const SCOPED: &[Sample] = &[
 
 const COPIED: &[Sample] = &[
     (
-        "search(fun(h) { var x = 1; val add = fun(y) { x := x + y }; add(flips(h)); add(flips(h)) })",
+        "search(fun(h) { var x = 1; val add = newref {fun(y) { x := x + y }}; add[0](flips(h)); add[0](flips(h)) })",
         "0",
     ),
     ("search(fun(h) { region r { var x in r = 1; x := x + flips(h); x } })", "0"),
@@ -103,7 +107,7 @@ fn a_search_may_outgrow_one_stack_but_not_all_memory() {
     for flags in [UNOPTIMISED, OPTIMISED] {
         let executable = scoped_program("scoped/deep.lx", flags);
         for switches in [SMALL_STACKS, COLLECTING] {
-            Report::default().prints(&executable.run(&["1000"], switches), "1000\n");
+            Report::default().prints(&executable.run(&["50000"], switches), "50000\n");
         }
         assert_overflows(executable.run(&["-1"], SMALL_STACKS));
     }

@@ -20,6 +20,15 @@ pub fn compilers() -> Vec<String> {
     ["clang", "clang-19"].into_iter().filter(is_installed).map(|it| format!("--cc={it}")).collect()
 }
 
+/// A flag that leaves out each optional pass one time in four, if the `lexac` under test has passes.
+pub fn random_skips(seed: u64) -> Option<String> {
+    let refusal = Outcome::of(command(tested_lexac()).args(["--skip", "none", "none.lx"])).stderr;
+    let names = refusal.split_once("possible values: ")?.1.split_once(']')?.0.split(", ");
+    let mut random = fastrand::Rng::with_seed(seed);
+    let skipped: Vec<_> = names.filter(|_| random.u8(..4) == 0).collect();
+    (!skipped.is_empty()).then(|| format!("--skip={}", skipped.join(",")))
+}
+
 /// Only a hang takes this long.
 const PATIENCE_SECONDS: u32 = 120;
 
@@ -27,7 +36,6 @@ pub const UNOPTIMISED: &[&str] = &["-O0"];
 pub const OPTIMISED: &[&str] = &["-O3"];
 pub const COPYING: &[&str] = &["-O3", "--copy-stacks"];
 pub const CHECKED: &[&str] = &["-O0", "--checked"];
-pub const EVERY_BUILD: [&[&str]; 3] = [UNOPTIMISED, OPTIMISED, CHECKED];
 
 /// Environment variables. None of them may change what a program prints.
 pub type Switches = &'static [(&'static str, &'static str)];
@@ -135,7 +143,11 @@ impl Executable {
     pub fn try_build(source: &Path, flags: &[&str]) -> Result<Self, Outcome> {
         let directory = TempDir::new().unwrap();
         // The name tells the reader of a failure which build it was.
-        let options: String = flags.iter().copied().filter(|flag| flag.starts_with('-')).collect();
+        let options: String = flags
+            .iter()
+            .copied()
+            .filter(|flag| flag.starts_with('-') && !flag.starts_with("--skip"))
+            .collect();
         let name = format!("{}{options}", source.file_stem().unwrap().display());
         let path = directory.path().join(name);
         let outcome =

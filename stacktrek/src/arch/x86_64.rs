@@ -370,11 +370,18 @@ impl Cursor {
         Cursor { return_address, sp, saved: Saved::default() }
     }
 
+    /// Where a call has put the return address.
+    #[inline]
+    pub fn return_slot(&self) -> usize {
+        self.sp - 8
+    }
+
     /// The word that has the return address, unless a switch looks for its own address there.
     #[inline]
     pub fn replaceable_return(&self) -> Option<usize> {
         let Returns { entered, clause_returned, underflow, .. } = trek_switch_returns;
-        (![entered, clause_returned, underflow].contains(&self.return_address)).then(|| self.sp - 8)
+        (![entered, clause_returned, underflow].contains(&self.return_address))
+            .then(|| self.return_slot())
     }
 
     /// Moves to the switch that left the context at `sp`, whose caller saved the other registers.

@@ -174,6 +174,17 @@ trek_switch_argument_room:
     trek_run
 .endm
 
+# A processor that predicts an indirect jump by its address alone needs one for each place that
+# switches. So a compiler can spread those places over twins, such as trek_switch_pass_7.
+.macro trek_with_twins define
+    \define
+    .if !{IS_C_LIBRARY}
+    .irp number, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    \define _\number
+    .endr
+    .endif
+.endm
+
 .pushsection .text.trek_switch, "ax", @progbits
 
 .Ltrek_personality:
@@ -318,55 +329,61 @@ trek_end trek_switch_capture
 #
 #     before   main <- A <- rax (running)      rdi
 #     after    main <- A <- rdi (running)      k: rax
-trek_function trek_switch_pass
+.macro trek_define_pass twin
+trek_function trek_switch_pass\twin
     trek_cfi_jumped
-.Ltrek_pass:
-    trek_save .Ltrek_pass
+.Ltrek_pass\twin\():
+    trek_save .Ltrek_pass\twin
     test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
-    jnz .Ltrek_pass_slowly
+    jnz .Ltrek_pass_slowly\twin
     cmp rax, r10
-    jne .Ltrek_pass_several
-.Ltrek_pass_detach:
+    jne .Ltrek_pass_several\twin
+.Ltrek_pass_detach\twin\():
     mov [rax + {LEAF}], r10
     mov r10, [rax + {PARENT}]
     mov qword ptr [rax + {PARENT}], 0
     mov rsp, [r10 + {SP}]
     test rdi, rdi
-    jnz .Ltrek_pass_on
+    jnz .Ltrek_pass_on\twin
     mov fs:[r9 + {CURRENT}], r10
     mov rax, rsi
     trek_restore
-.Ltrek_pass_on:
+.Ltrek_pass_on\twin\():
     mov rax, rdi
-    trek_attach .Ltrek_pass_on_slowly
-.Ltrek_pass_on_slowly:
+    trek_attach .Ltrek_pass_on_slowly\twin
+.Ltrek_pass_on_slowly\twin\():
     mov fs:[r9 + {CURRENT}], r10
     trek_slow {FOR_RESUME}
-.Ltrek_pass_several:
+.Ltrek_pass_several\twin\():
     cmp qword ptr [rax + {PARENT}], 0
-    je .Ltrek_pass_slowly
+    je .Ltrek_pass_slowly\twin
     cmp dword ptr fs:[r9 + {FENCES}], 0
-    je .Ltrek_pass_detach
-.Ltrek_pass_slowly:
+    je .Ltrek_pass_detach\twin
+.Ltrek_pass_slowly\twin\():
     lea rcx, [rip + .Ltrek_set_tail]
     trek_slow {FOR_CAPTURE}
-    trek_when_odd .Ltrek_pass
-trek_end trek_switch_pass
+    trek_when_odd .Ltrek_pass\twin
+trek_end trek_switch_pass\twin
+.endm
+trek_with_twins trek_define_pass
 
 # Runs the suspended chain that rax ends, whose raise gets the value rsi.
 #
 #     before   main <- A (running)        k: rax <- B
 #     after    main <- A <- rax <- B (running)
-trek_function trek_switch_resume
+.macro trek_define_resume twin
+trek_function trek_switch_resume\twin
     trek_cfi_jumped
-.Ltrek_resume:
-    trek_save .Ltrek_resume
-.Ltrek_attach:
-    trek_attach .Ltrek_resume_slowly
-.Ltrek_resume_slowly:
+.Ltrek_resume\twin\():
+    trek_save .Ltrek_resume\twin
+.Ltrek_attach\twin\():
+    trek_attach .Ltrek_resume_slowly\twin
+.Ltrek_resume_slowly\twin\():
     trek_slow {FOR_RESUME}
-    trek_when_odd .Ltrek_resume
-trek_end trek_switch_resume
+    trek_when_odd .Ltrek_resume\twin
+trek_end trek_switch_resume\twin
+.endm
+trek_with_twins trek_define_resume
 
 # The same for a target from trek_cont_prepare, which may be an in-place copy, or ask for one.
 trek_function trek_switch_resume_any

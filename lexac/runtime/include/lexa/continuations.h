@@ -49,8 +49,18 @@ lexa_word lexa_freeze(lexa_word outermost);
  */
 trek_segment *lexa_thaw(lexa_word k, lexa_where where);
 
-/* The same, and uses `k` up. */
-trek_segment *lexa_thaw_final(lexa_word k, lexa_where where);
+trek_segment *lexa_thaw_and_use_up(lexa_word k, lexa_where where);
+
+/* Zeroes the stack just below its caller. */
+void lexa_scrub_stack(void);
+
+/* lexa_thaw, and uses `k` up. The resumer's context will lie over the frames of the thaw, for as
+ * long as the resumer waits. What they have left must not keep the rest of `k` alive. */
+TREK_INLINE trek_segment *lexa_thaw_final(lexa_word k, lexa_where where) {
+    trek_segment *outermost = lexa_thaw_and_use_up(k, where);
+    if (TREK_UNLIKELY(outermost->floor || outermost->leaf != outermost)) lexa_scrub_stack();
+    return outermost;
+}
 
 /* Uses `k` up. Gives a chain only if there are clean-ups to run. */
 trek_segment *lexa_thaw_to_discard(lexa_word k, lexa_where where);

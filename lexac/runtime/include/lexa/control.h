@@ -12,7 +12,8 @@
 
 /* A row of a handler's table, which ends with a null `raise`. */
 typedef struct {
-    lexa_word operation;
+    uint32_t operation;
+    bool is_abort;
     void (*raise)(void);
 } lexa_operation;
 
@@ -53,10 +54,10 @@ TREK_INLINE trek_translation lexa_find_named(lexa_word handler, size_t index) {
 
 LEXA_FAILS void lexa_fail_operation(lexa_where where, const char *name);
 
-TREK_INLINE void (*lexa_lookup(uintptr_t frame, lexa_word operation, const char *name,
-                               lexa_where where))(void) {
+TREK_INLINE const lexa_operation *lexa_lookup(uintptr_t frame, uint32_t operation, const char *name,
+                                              lexa_where where) {
     for (const lexa_operation *row = (const lexa_operation *)*LEXA_WORDS(frame); row->raise; row++)
-        if (row->operation == operation) return row->raise;
+        if (row->operation == operation) return row;
     lexa_fail_operation(where, name);
 }
 
@@ -68,10 +69,13 @@ typedef struct {
 } lexa_early;
 
 /* A clause runs on top of its `handle`, so a loop that goes from one to the other by tail calls
- * deepens the stack. From this depth on, the `handle` starts its body by a tail `resume`. */
+ * deepens the stack. From this depth on, or from a quarter of a smaller stack, the `handle` starts its body by a tail `resume`. */
 enum { LEXA_DEEP_STACK = 1 << 20 };
 
-TREK_INLINE bool lexa_is_deep(void) { return lexa_depth(lexa_current()) > LEXA_DEEP_STACK; }
+TREK_INLINE bool lexa_is_deep(void) {
+    const trek_segment *current = lexa_current();
+    return lexa_depth(current) > LEXA_DEEP_STACK || lexa_depth(current) > current->size / 4;
+}
 
 /* Suspends a new segment just before `body`, and returns it. Nothing may allocate until it is
  * resumed, as it has no token. */

@@ -43,6 +43,14 @@ TREK_INLINE LEXA_PRIMITIVE2(remainder, a, b) {
 }
 
 /* A loop's limit is one past its bound. One that has wrapped is never reached. */
+TREK_INLINE lexa_word lexa_limit_above(lexa_word bound) {
+    return lexa_opaque((lexa_word)((uintptr_t)bound + 1));
+}
+
+TREK_INLINE lexa_word lexa_limit_below(lexa_word bound) {
+    return lexa_opaque((lexa_word)((uintptr_t)bound - 1));
+}
+
 TREK_INLINE bool lexa_is_above(lexa_word counter, lexa_word limit) {
     return limit != INTPTR_MIN && counter >= limit;
 }
@@ -50,6 +58,13 @@ TREK_INLINE bool lexa_is_above(lexa_word counter, lexa_word limit) {
 TREK_INLINE bool lexa_is_below(lexa_word counter, lexa_word limit) {
     return limit != INTPTR_MAX && counter <= limit;
 }
+
+#define lexa_is_not_above !lexa_is_above
+#define lexa_is_not_below !lexa_is_below
+
+/* For what may be an address. */
+#define lexa_add_pinned(a, b) lexa_pinned(lexa_pinned(a) + lexa_pinned(b))
+#define lexa_subtract_pinned(a, b) lexa_pinned(lexa_pinned(a) - lexa_pinned(b))
 
 LEXA_PRIMITIVE0(readInt);
 LEXA_FAILS LEXA_PRIMITIVE1(error, text);

@@ -46,6 +46,16 @@ fn a_retry_loop_runs_in_constant_stack() {
 }
 
 #[test]
+fn a_remembered_walk_is_used_only_under_the_same_frames() {
+    let source = test_program("exceptional/remembered.lx");
+    let expected = eval(&source, &[]).stdout;
+    assert_eq!(expected.lines().count(), 12);
+    for flags in [UNOPTIMISED, OPTIMISED] {
+        Report::default().prints(&Executable::build(&source, flags).run(&[], PLAIN), &expected);
+    }
+}
+
+#[test]
 fn there_is_no_limit_of_sixteen_effects_or_labels() {
     const COUNT: usize = 40;
     let each = |separator: &str, item: &dyn Fn(usize) -> String| {

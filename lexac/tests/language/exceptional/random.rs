@@ -78,6 +78,9 @@ fn small_programs_in_bulk() {
         let [one, other] = [turn, turn + 1].map(|it| &*compilers[it % compilers.len()]);
         batch.check(str::to_owned, &["-O3", one], &mut report);
         let edit = [str::to_owned, without_exceptional][turn / 2 % 2];
-        batch.check(edit, &["-O0", other], &mut report);
+        let skips = random_skips(seed);
+        let flags: Vec<_> =
+            [["-O0", "-O1"][turn / 4 % 2], other].into_iter().chain(skips.as_deref()).collect();
+        batch.check(edit, &flags, &mut report);
     }
 }

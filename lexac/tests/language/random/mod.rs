@@ -178,7 +178,9 @@ fn check(seed: u64, features: Features, builds: &[&[&str]], report: &mut Report)
 fn random_programs_compiled() {
     let mut report = Report::default();
     for seed in seeds(DEFAULT_SEEDS) {
-        check(seed, Features::of(seed), &EVERY_BUILD, &mut report);
+        let skips = random_skips(seed);
+        let skipping: Vec<_> = ["-O1"].into_iter().chain(skips.as_deref()).collect();
+        check(seed, Features::of(seed), &[&skipping, OPTIMISED, CHECKED], &mut report);
     }
 }
 
@@ -208,8 +210,10 @@ fn small_programs_in_bulk() {
         let turn = (seed + seed / 8) as usize;
         let [one, other] = [turn, turn + 1].map(|it| &*compilers[it % compilers.len()]);
         batch.check(str::to_owned, &["-O3", one], &mut report);
-        let mut flags = [UNOPTIMISED, CHECKED][(seed / 16 % 2) as usize].to_vec();
-        flags.push(other);
+        let skips = random_skips(seed);
+        let mut flags =
+            [&["-O1"], UNOPTIMISED, &["-O1"], CHECKED][(seed / 8 % 4) as usize].to_vec();
+        flags.extend([other].into_iter().chain(skips.as_deref()));
         batch.check(str::to_owned, &flags, &mut report);
     }
 }
