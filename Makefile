@@ -38,11 +38,12 @@ lexac:
 
 libraries: $(OUT)/libstacktrek.a
 
-# Cargo leaves the file alone when nothing has changed. Profilers walk through the frame pointers.
+# Cargo leaves the file alone when nothing has changed. Profilers walk through the frame pointers,
+# and exceptions by the tables.
 # With c_library, the archive is incomplete until link-libraries.sh has added stacktrek/link.
 $(RAW_ARCHIVE): always
 	$(CARGO) rustc -p stacktrek --profile library --crate-type staticlib -- \
-		-Cforce-frame-pointers --cfg c_library
+		-Cforce-frame-pointers -Cforce-unwind-tables --cfg c_library
 
 $(OUT)/libstacktrek.a: $(RAW_ARCHIVE) scripts/link-libraries.sh $(wildcard stacktrek/link/*)
 	scripts/link-libraries.sh $< $(OUT)
@@ -71,6 +72,7 @@ test-c: libraries
 test-install: all
 	@$(NEED) test
 	scripts/check-install.sh
+	scripts/check-rust-crate.sh
 
 lint:
 	@$(NEED) lexac lint

@@ -10,8 +10,9 @@ set(CHECKS "${CMAKE_CURRENT_SOURCE_DIR}/checks")
 set(STATIC "${LIBRARIES}/libstacktrek.a")
 set(SHARED "${LIBRARIES}/libstacktrek.so")
 
-file(GLOB_RECURSE HEADERS CONFIGURE_DEPENDS "${ROOT}/include/*.h" harness/*.h model/*.h)
+file(GLOB_RECURSE HEADERS CONFIGURE_DEPENDS "${ROOT}/include/*" harness/*.h* model/*.h)
 file(GLOB CASES CONFIGURE_DEPENDS cases/*.c)
+file(GLOB CXX_CASES CONFIGURE_DEPENDS cases/*.cpp)
 file(GLOB SUPPORT CONFIGURE_DEPENDS harness/*.c model/*.c)
 
 # These know registers that gcc 12 and clang 14 do not. They are tried where they are installed.
@@ -84,14 +85,26 @@ add_test(NAME gcc-O2/slow COMMAND ./gcc-O2 --slow)
 run_cases(stress-O0 gcc-O0 STACKTREK_STRESS=1)
 run_cases(stress-O2 clang-O2 STACKTREK_STRESS=1)
 
+function(cxx_variant name library)
+  program(${name} WITH ${ARGN} -std=c++17 SOURCES ${CXX_CASES} LINK ${HARNESS} "${library}")
+  add_test(NAME ${name}/cases COMMAND ./${name})
+endfunction()
+
+cxx_variant(g++-O0 "${STATIC}" g++ -O0)
+cxx_variant(g++-O2 "${STATIC}" g++ -O2 -static)
+cxx_variant(clang++-O0 "${STATIC}" clang++ -O0 -DTREK_CHECKED)
+cxx_variant(clang++-O2 "${SHARED}" clang++ -O2 -fPIC)
+add_test(NAME stress-c++/cases COMMAND ./g++-O2)
+set_tests_properties(stress-c++/cases PROPERTIES ENVIRONMENT STACKTREK_STRESS=1)
+program(asan-c++ WITH clang++ -std=c++17 -O0 -fsanitize=address SOURCES ${CXX_CASES}
+        LINK ${HARNESS} "${STATIC}")
+add_test(NAME asan-c++/cases COMMAND ./asan-c++ --instrumented)
+
 foreach(compiler g++ clang++)
-  foreach(level O0 O2)
-    program(${compiler}-${level} WITH ${compiler} -std=c++17 -${level}
-            SOURCES cases/exceptions.cpp LINK ${HARNESS} "${STATIC}")
-    add_test(NAME ${compiler}-${level}/exceptions COMMAND ./${compiler}-${level})
-  endforeach()
   add_test(NAME signatures/${compiler} COMMAND "${CHECKS}/signatures.sh" ${compiler} -std=c++17 -x c++)
 endforeach()
+add_test(NAME plugins/c++ COMMAND "${CHECKS}/cxx_plugin.sh" "${LIBRARIES}")
+add_test(NAME jni COMMAND "${CHECKS}/jni.sh" "${STATIC}")
 
 foreach(compiler gcc clang)
   add_test(NAME signatures/${compiler} COMMAND "${CHECKS}/signatures.sh" ${compiler} -std=c11)
@@ -105,9 +118,24 @@ foreach(compiler gcc clang)
   set_tests_properties(asan-${compiler}/cases asan-${compiler}/mistakes
                        PROPERTIES ENVIRONMENT ASAN_OPTIONS=detect_stack_use_after_return=1)
 
+  program(leak_check-${compiler} WITH ${asan} SOURCES programs/leak_check.c LINK "${STATIC}")
+  add_test(NAME asan-${compiler}/leak_check COMMAND ./leak_check-${compiler})
+
+  program(races-${compiler} WITH ${compiler} -O1 -g -fsanitize=thread SOURCES programs/races.c LINK "${STATIC}")
+  add_test(NAME tsan-${compiler}/races COMMAND "${CHECKS}/races.sh" ./races-${compiler})
+
+  program(cleanup_attribute-${compiler} WITH ${compiler} -O2 -fexceptions
+          SOURCES programs/cleanup_attribute.c LINK "${STATIC}")
+  add_test(NAME cleanup_attribute/${compiler} COMMAND ./cleanup_attribute-${compiler})
+
   program(debuggee-${compiler} WITH ${compiler} -O1 -gdwarf-4 SOURCES programs/debuggee.c LINK "${STATIC}")
   add_test(NAME gdb/${compiler} COMMAND "${CHECKS}/gdb.sh" ./debuggee-${compiler})
 endforeach()
+
+program(tsan WITH clang -O0 -fsanitize=thread -DTEST_THREAD_SANITIZER
+        SOURCES ${CASES} LINK ${HARNESS} "${STATIC}")
+add_test(NAME tsan-clang/cases COMMAND ./tsan --instrumented)
+set_tests_properties(tsan-clang/cases PROPERTIES ENVIRONMENT TSAN_OPTIONS=atexit_sleep_ms=0)
 
 program(overrun WITH gcc -O0 -g SOURCES programs/overrun.c LINK "${STATIC}")
 add_test(NAME valgrind/mistakes COMMAND "${CHECKS}/mistakes.sh" valgrind ./overrun)
@@ -143,6 +171,10 @@ add_test(NAME libraries COMMAND "${CHECKS}/libraries.sh" "${LIBRARIES}" ./harden
 file(GLOB EXPECTED_OUTPUTS CONFIGURE_DEPENDS examples/*.out)
 foreach(expected IN LISTS EXPECTED_OUTPUTS)
   get_filename_component(name "${expected}" NAME_WE)
-  program(example-${name} WITH gcc -O2 -std=c11 SOURCES "${ROOT}/examples/${name}.c" LINK "${STATIC}")
+  if(EXISTS "${ROOT}/examples/${name}.cpp")
+    program(example-${name} WITH g++ -O2 -std=c++17 SOURCES "${ROOT}/examples/${name}.cpp" LINK "${STATIC}")
+  else()
+    program(example-${name} WITH gcc -O2 -std=c11 SOURCES "${ROOT}/examples/${name}.c" LINK "${STATIC}")
+  endif()
   add_test(NAME example/${name} COMMAND "${CHECKS}/output.sh" "${expected}" ./example-${name})
 endforeach()

@@ -9,6 +9,7 @@
  *
  *     TREK_TAIL(f)        trek_word f(void *env, trek_word arg); its value is the RAISE's
  *     TREK_ABORT(f)       the same; the body is discarded, and its value is the HANDLE's
+ *     TREK_UNWIND(f)      the same; the body is unwound first, so its destructors run
  *     TREK_ONESHOT(f)     trek_word f(void *env, trek_word arg, trek_cont k); k runs at most once
  *     TREK_MULTISHOT(f)   the same; k runs any number of times, at its own addresses
  *     TREK_VIRTUAL(f)     the same; each copy of k runs elsewhere, so copies can run in parallel
@@ -37,6 +38,7 @@ template <typename Function> TREK_INLINE trek_clause trek_make_clause(Function f
 
 #define TREK_TAIL(...) TREK_CLAUSE_(trek_plain_clause, (__VA_ARGS__), TREK_KIND_TAIL)
 #define TREK_ABORT(...) TREK_CLAUSE_(trek_plain_clause, (__VA_ARGS__), TREK_KIND_ABORT)
+#define TREK_UNWIND(...) TREK_CLAUSE_(trek_plain_clause, (__VA_ARGS__), TREK_KIND_UNWIND)
 #define TREK_ONESHOT(...) TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_ONESHOT)
 #define TREK_MULTISHOT(...) TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_MULTISHOT)
 #define TREK_VIRTUAL(...) TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_VIRTUAL)
@@ -62,6 +64,7 @@ template <typename Function> TREK_INLINE trek_clause trek_make_clause(Function f
 #define TREK_HANDLE(body, env, ...)                                                                \
     __extension__({                                                                                \
         const trek_clause trek_clauses_[] = {__VA_ARGS__};                                         \
+        trek_before_handle();                                                                      \
         TREK_HANDLE_((body), (env), trek_clauses_, sizeof trek_clauses_ / sizeof(trek_clause));    \
     })
 #define TREK_RAISE(h, op, arg) TREK_RAISE_((h), (uintptr_t)(op), (trek_word)(arg))

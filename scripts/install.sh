@@ -10,8 +10,8 @@ fi
 lib=$DESTDIR$LIBDIR
 
 install -D -m 755 -t "$DESTDIR$BINDIR" "$built/lexac"
-install -D -m 644 -t "$DESTDIR$INCLUDEDIR" include/stacktrek.h
-install -D -m 644 -t "$DESTDIR$INCLUDEDIR/stacktrek" include/stacktrek/*.h
+install -D -m 644 -t "$DESTDIR$INCLUDEDIR" include/stacktrek.h include/stacktrek.hpp
+install -D -m 644 -t "$DESTDIR$INCLUDEDIR/stacktrek" include/stacktrek/*
 install -D -m 644 -t "$DESTDIR$DATADIR/stacktrek" scripts/stacktrek-gdb.py
 install -D -m 644 -t "$lib" "$built/libstacktrek.a"
 install -D -m 755 -t "$lib" "$built/libstacktrek.so.$VERSION"

@@ -1,5 +1,5 @@
 #!/bin/bash
-# usage: need-packages.sh lexac|test|lint|bench...
+# usage: need-packages.sh lexac|test|lint|bench|cross|emulator...
 #
 # Installs the Debian packages that are missing for those jobs. On other systems it names them.
 set -euo pipefail
@@ -24,11 +24,18 @@ for job in "$@"; do
         ;;
     test)
         for tool in clang cmake g++ gdb pkg-config valgrind; do need $tool has_command $tool; done
+        need default-jdk-headless has_command javac
         need libclang-dev has_libclang
         need qemu-user has_command qemu-x86_64
         need libclang-rt-dev has_clang_asan
         # It gives AddressSanitizer's reports their function names.
         need llvm has_command llvm-symbolizer
+        ;;
+    cross) need gcc-aarch64-linux-gnu has_command aarch64-linux-gnu-gcc ;;
+    emulator)
+        need cmake has_command cmake
+        need g++-aarch64-linux-gnu has_command aarch64-linux-gnu-g++
+        need qemu-user has_command qemu-aarch64
         ;;
     lint) need clang-tidy has_command clang-tidy ;;&
     lint | bench)

@@ -12,7 +12,7 @@ import gdb
 import gdb.unwinder
 
 # A multi-shot continuation in Lexa is a block on the heap, and has no segment to list.
-KINDS = {3: "one-shot", 4: "in-place", 5: "virtual", 6: "one-shot"}
+KINDS = {3: "one-shot", 4: "in-place", 5: "virtual", 7: "one-shot"}
 
 
 class Index(NamedTuple):

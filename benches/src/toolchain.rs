@@ -112,6 +112,10 @@ impl Toolchain {
         let archive = archive.to_str().context("the library's path is not UTF-8")?;
         let compiler = self.cc().arg("-I").arg(&self.headers);
         let compiler = other_files.iter().copied().map(source).fold(compiler, Side::arg);
+        if name.ends_with(".cpp") {
+            let libraries = [archive, "-lpthread", "-ldl", "-lm", "-lstdc++"];
+            return self.build(compiler.arg("-std=c++17"), name, &libraries);
+        }
         self.build(compiler, name, &[archive, "-lpthread", "-ldl", "-lm"])
     }
 

@@ -90,6 +90,9 @@ BODY(jump_after_choice) {
 }
 
 TEST(a_jump_buffer_stays_right_in_each_copy) {
+#ifdef TEST_THREAD_SANITIZER
+    skip_case("ThreadSanitizer keeps a jump buffer with the fiber that filled it");
+#endif
     CHECK_EQ(HANDLE(jump_after_choice, NULL, TREK_MULTISHOT(sum_of_both)), 21);
 }
 

@@ -23,6 +23,8 @@ for file in "$archive" "$shared" "$2"; do
     if readelf -n "$file" | grep SHSTK; then fail "$file claims to support shadow stacks"; fi
 done
 
+if readelf -d "$2" | grep 'NEEDED.*c++'; then fail "a C program links a C++ runtime"; fi
+
 dynamic=$(readelf -d "$shared")
 grep -Eq 'SONAME.*\[libstacktrek\.so\.[0-9]' <<<"$dynamic" || fail "the soname has no version"
 if grep NEEDED <<<"$dynamic" | grep -Ev 'lib(c|m|dl|pthread|gcc_s)\.so|ld-linux'; then

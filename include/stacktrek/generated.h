@@ -81,11 +81,13 @@
 
 #define TREK_KIND_VIRTUAL 5
 
+#define TREK_KIND_UNWIND 6
+
 // A compiler's one-shot continuation, which it names in its own way.
-#define TREK_KIND_BARE_ONESHOT 6
+#define TREK_KIND_BARE_ONESHOT 7
 
 // A compiler's multi-shot continuation, which it takes off its stacks at once.
-#define TREK_KIND_BARE_MULTISHOT 7
+#define TREK_KIND_BARE_MULTISHOT 8
 
 typedef struct trek_cont_tag trek_cont_tag;
 
@@ -108,9 +110,11 @@ typedef struct trek_landing {
 // `rbx`, `rbp` and `r12` to `r15`.
 typedef uintptr_t trek_saved[6];
 
+typedef void (*trek_action)(void *env);
+
 typedef intptr_t trek_word;
 
-typedef void (*trek_action)(void *env);
+typedef trek_word (*trek_protected)(void *env);
 
 typedef struct trek_cont_tag *trek_cont;
 
@@ -254,6 +258,13 @@ typedef struct trek_footprint {
   uintptr_t return_address;
 } trek_footprint;
 
+// What the C++ runtime keeps for a thread: `__cxa_eh_globals`.
+typedef struct trek_exceptions {
+  // The innermost that is being handled, or 0.
+  uintptr_t caught;
+  uint32_t uncaught;
+} trek_exceptions;
+
 // When a thread's next sweep is due.
 typedef struct trek_schedule {
   // Each stack that the thread takes counts it down.
@@ -302,11 +313,16 @@ typedef struct trek_thread {
   // How many branches of `trek_par` are running.
   uint32_t forks;
   trek_link root;
+  // The same, unless an abort to it needs more than the inline paths do.
+  trek_link plain_root;
+  // The C++ runtime's, if the thread's segments are watched.
+  struct trek_exceptions *exceptions;
   struct trek_cache cache;
   struct trek_exit exit;
   uintptr_t signal_stack;
   // The kinds of register that the processor is known to lack, as bits of XCR0.
   uint32_t absent_registers;
+  bool has_sought_cxx_runtime;
 } trek_thread;
 
 // An installed handler. One that can capture has a segment of its own, and its frame and clauses
@@ -335,12 +351,25 @@ typedef struct trek_hopper {
 extern "C" {
 #endif // __cplusplus
 
-// Has the value of `body(env)`, and runs `cleanup(env)` when control leaves the body for good.
-trek_word trek_finally(trek_word (*body)(void *env), trek_action cleanup, void *env);
-
-// Runs a clean-up that has interrupted a discard, and goes on with the discard. It runs behind a
-// fence, which only raises to tail clauses can cross.
+// Runs a clean-up that has interrupted a discard, and goes on with the discard.
 void trek_cleanup_under_discard(trek_action cleanup, void *env) __attribute__((__noreturn__));
+
+// Has the value of `body(env)`, and runs `cleanup(env)` when control leaves the body for good.
+trek_word trek_finally(trek_protected body, trek_action cleanup, void *env);
+
+// `trek_finally` for a frame that owns something. `copied(env)` runs for each new copy of the frame,
+// and even `trek_drop` runs the clean-up.
+trek_word trek_finally_owning(trek_protected body,
+                              trek_action cleanup,
+                              trek_action copied,
+                              void *env);
+
+// Has the value of `clause(env, arg, k)`. If an abort, a discard or an exception passes that by, and
+// `k` is not used up, it ends `k` in the same way.
+trek_word trek_holding(trek_word (*clause)(void *env, trek_word arg, trek_cont k),
+                       void *env,
+                       trek_word arg,
+                       trek_cont k);
 
 // What the resuming switch needs in order to run `k`, or a copy of it. Unless `is_tail`, that
 // switch comes next.
@@ -368,8 +397,14 @@ void trek_pack(trek_cont k);
 // Uses `k` up without running it: its clean-ups run, and its stacks are freed.
 void trek_discard(trek_cont k);
 
-// Uses `k` up without running it or its clean-ups.
+// Uses `k` up without running it, or any clean-up but those of `trek_finally_owning`.
 void trek_drop(trek_cont k);
+
+// Throws an exception that a switch has caught. It has the signature of an abort clause.
+void trek_rethrow(void*, trek_word exception) __attribute__((__noreturn__));
+
+// For C++ in a plug-in, whose runtime may have been loaded after the library, or out of its sight.
+void trek_seek_cxx_runtime(void);
 
 // The first boundary from `least` to `most`, outside the call that goes on at `return_address`
 // with the stack pointer `sp`.
@@ -453,6 +488,9 @@ bool trek_is_stressed(void);
 // Sets the stack size for the handlers that this thread installs from now on.
 void trek_set_stack_size(uintptr_t bytes);
 
+// Makes sure that this thread can install `stacks` more handlers, or gives false.
+bool trek_reserve(uintptr_t stacks);
+
 // The stacks that are in use or held by a continuation, on all threads.
 uintptr_t trek_live_stacks(void);
 
@@ -461,6 +499,18 @@ void trek_sweep(void);
 
 // Gives the memory of this thread's cached stacks back to the system.
 void trek_trim(void);
+
+// Has the value of `function(arg)`, which runs on the thread's own stack. No raise may leave it.
+void *trek_on_thread_stack(void *(*function)(void *arg), void *arg);
+
+// `trek_unwind`. Gives 0, or the value of a body that has stopped the unwinding.
+trek_word trek_cont_unwind(trek_cont k);
+
+// Uses `k` up by unwinding it: destructors, drops and clean-ups run, and its stacks are freed.
+void trek_unwind(trek_cont k);
+
+// Reports a C++ generator that has stopped its unwinding, and goes on yielding.
+void trek_refuse_yield(void) __attribute__((__noreturn__));
 
 // Finds the handler that `walk.clue` leads to, from the frame that went aside.
 void trek_walk_find(struct trek_walk *walk);

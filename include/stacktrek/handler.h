@@ -21,6 +21,13 @@ TREK_INLINE __attribute__((__flatten__)) trek_word trek_inline_body(trek_body bo
     return body(env, handler);
 }
 
+/* The library sees the C++ runtime of an executable by itself. */
+TREK_INLINE void trek_before_handle(void) {
+#if defined(__cplusplus) && defined(__PIC__) && !defined(__PIE__)
+    if (TREK_UNLIKELY(!trek_thread_get()->has_sought_cxx_runtime)) trek_seek_cxx_runtime();
+#endif
+}
+
 /* A thread's own stack is never copied, so a handler there is just its frame's address, and the
  * compiler can see through a raise to it. */
 TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_clause *clauses,
@@ -32,8 +39,8 @@ TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_c
         return trek_handle(body, env, clauses, count);
 
     trek_thread *thread = trek_thread_get();
-    trek_segment *root = thread->root;
     bool can_abort = kinds & 1U << TREK_KIND_ABORT;
+    trek_segment *root = can_abort ? thread->plain_root : thread->root;
     if (thread->current != root || (can_abort && !root)) {
         /* The library gets a copy, so that the table does not escape either. */
         __builtin_memcpy(spare, clauses, count * sizeof *spare);
@@ -73,14 +80,15 @@ TREK_INLINE trek_word trek_inline_raise_at_base(trek_segment *segment, trek_hand
     if (TREK_UNLIKELY(operation >= frame->count)) return trek_raise(handler, operation, arg);
     /* Its clauses follow its frame. */
     trek_clause clause = ((const trek_clause *)(frame + 1))[operation];
-    if (TREK_LIKELY(clause.kind >= TREK_KIND_ONESHOT)) {
+    if (TREK_LIKELY(clause.kind >= TREK_KIND_ONESHOT && clause.kind <= TREK_KIND_VIRTUAL)) {
         if (trek_needs_real_call()) return trek_raise(handler, operation, arg);
         segment->kind = (uint8_t)clause.kind;
         return trek_jump_capture(segment, (uintptr_t)clause.function, (uintptr_t)frame->env, arg,
                                  segment->ticket);
     }
     if (clause.kind == TREK_KIND_TAIL) return ((trek_plain_clause)clause.function)(frame->env, arg);
-    if (TREK_UNLIKELY(segment->cleanup)) return trek_raise(handler, operation, arg);
+    if (TREK_UNLIKELY(segment->cleanup || clause.kind != TREK_KIND_ABORT))
+        return trek_raise(handler, operation, arg);
     trek_inline_abort(segment, frame, clause, arg);
 }
 
@@ -112,7 +120,8 @@ TREK_INLINE trek_word trek_inline_raise(trek_handler handler, uintptr_t operatio
     if (TREK_UNLIKELY(operation >= frame->count)) trek_refuse_operation(operation, frame->count);
     trek_clause clause = frame->clauses[operation];
     if (clause.kind == TREK_KIND_TAIL) return ((trek_plain_clause)clause.function)(frame->env, arg);
-    if (TREK_UNLIKELY(segment->cleanup)) return trek_raise(handler, operation, arg);
+    if (TREK_UNLIKELY(segment->cleanup || clause.kind != TREK_KIND_ABORT))
+        return trek_raise(handler, operation, arg);
     trek_inline_abort(segment, frame, clause, arg);
 }
 

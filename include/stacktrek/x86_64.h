@@ -21,29 +21,46 @@
 /* For either syntax, as -masm=intel applies to inline assembly too. */
 #define TREK_ASM_(att, intel) "{" att "|" intel "}"
 
+/* A compiler expects no exception from an `asm`. So where frames have something to run for one,
+ * each switch has the mark that trek_switch_deliver looks for, and is told of it in rdx. */
+#ifdef __EXCEPTIONS
+#define TREK_GO_ON_ "\n\tud2\n\tud2\n\tud2\n1:\t" TREK_ASM_("xor %%edx, %%edx", "xor edx, edx")
+#define TREK_RETHROW_(exception)                                                                   \
+    if (__builtin_expect((exception) != 0, 0)) trek_rethrow(NULL, (trek_word)(exception))
+#else
+#define TREK_GO_ON_ "\n1:"
+#define TREK_RETHROW_(exception) (void)(exception)
+#endif
+
 /* Through the GOT, because a lazy PLT entry would write over the red zone. */
 #define TREK_JUMP_(name)                                                                           \
     TREK_ASM_("lea 1f(%%rip), %%r8\n\tjmp *" name "@GOTPCREL(%%rip)",                              \
               "lea r8, [rip + 1f]\n\tjmp qword ptr [rip + " name "@GOTPCREL]")                     \
-    "\n1:"
+    TREK_GO_ON_
 
 #define TREK_SWITCH_(name, target, function, env, value, extra)                                    \
     __asm__ __volatile__(TREK_JUMP_(name)                                                          \
                          : "+a"(target), "+c"(function), "+D"(env), "+S"(value), "+d"(extra)       \
                          :                                                                         \
-                         : TREK_CLOBBERS_)
+                         : TREK_CLOBBERS_);                                                        \
+    TREK_RETHROW_(extra)
 
 #define TREK_CALLING_SWITCH_(name, target, function, first, second)                                \
+    uintptr_t exception;                                                                           \
     __asm__ __volatile__(TREK_JUMP_(name)                                                          \
-                         : "+a"(target), "+c"(function), "+D"(first), "+S"(second)                 \
+                         : "+a"(target), "+c"(function), "+D"(first), "+S"(second),                \
+                           "=d"(exception)                                                         \
                          :                                                                         \
-                         : "rdx", TREK_CLOBBERS_)
+                         : TREK_CLOBBERS_);                                                        \
+    TREK_RETHROW_(exception)
 
 #define TREK_RESUMING_SWITCH_(name, target, value)                                                 \
+    uintptr_t exception;                                                                           \
     __asm__ __volatile__(TREK_JUMP_(name)                                                          \
-                         : "+a"(target), "+S"(value)                                               \
+                         : "+a"(target), "+S"(value), "=d"(exception)                              \
                          :                                                                         \
-                         : "rcx", "rdx", "rdi", TREK_CLOBBERS_)
+                         : "rcx", "rdi", TREK_CLOBBERS_);                                          \
+    TREK_RETHROW_(exception)
 
 #ifdef __cplusplus
 extern "C" {
@@ -196,11 +213,12 @@ TREK_INLINE __attribute__((__noreturn__)) void trek_jump_unwind(trek_segment *se
 
 /* A capture whose clause has run already. `next` is 0, or the target of its tail resume. */
 TREK_INLINE trek_word trek_jump_pass(trek_segment *segment, uintptr_t next, trek_word value) {
-    uintptr_t target = (uintptr_t)segment;
+    uintptr_t target = (uintptr_t)segment, exception;
     __asm__ __volatile__(TREK_JUMP_("trek_switch_pass")
-                         : "+a"(target), "+D"(next), "+S"(value)
+                         : "+a"(target), "+D"(next), "+S"(value), "=d"(exception)
                          :
-                         : "rcx", "rdx", TREK_CLOBBERS_);
+                         : "rcx", TREK_CLOBBERS_);
+    TREK_RETHROW_(exception);
     return (trek_word)target;
 }
 

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
 use crate::linux::PAGE_SIZE;
 use crate::segment::hook;
+use crate::stack::can_hold;
 use crate::{Error, Link, Pointers, Schedule, Segment, in_place, pack, pool, tools};
 
 const FIRST_CAPACITY: isize = 1024;
@@ -60,7 +61,8 @@ fn release_header(header: &'static Segment) {
 }
 
 impl Cache {
-    /// Returns a segment that stands for the thread's own stack.
+    /// Returns a segment that stands for the thread's own stack. Every segment gets `hooks`, and is
+    /// traced too if a tool is watching.
     ///
     /// # Safety
     /// The cache stays at its address until [`stop`](Self::stop).
@@ -68,15 +70,49 @@ impl Cache {
         pool::prepare_for_forks();
         self.sweeps.start();
         self.size.set(size.next_multiple_of(PAGE_SIZE));
-        self.hooks.set(hooks);
         self.capacity.store(FIRST_CAPACITY, Relaxed);
         self.room.store(FIRST_CAPACITY, Relaxed);
         let mut pool = pool::lock();
         let root = pool.headers.take()?;
         pool.enrol(self);
+        drop(pool);
+        self.hooks.set(if tools::start_thread(root) { hooks | hook::TRACED } else { hooks });
         root.parent.set(None);
-        root.hooks.set(hooks | hook::ROOT);
+        root.hooks.set(self.hooks.get() | hook::ROOT);
         Ok(root)
+    }
+
+    /// Gives `hooks` to every segment that is taken from now on.
+    pub fn add_hooks(&self, hooks: u16) {
+        self.hooks.set(self.hooks.get() | hooks);
+        self.free_stacks().for_each(|segment| segment.mark(hooks));
+    }
+
+    /// Makes sure that `get_stack` can give that many without the pool. If it fails, it keeps none
+    /// of those that it has taken.
+    pub fn reserve(&self, stacks: usize) -> Result<(), Error> {
+        let missing = stacks.saturating_sub(self.len() - self.set_aside_count.get());
+        if missing > 0 && !can_hold(missing, self.size.get()) {
+            return Err(Error::OutOfMemory);
+        }
+        // A full cache gives a batch away.
+        let capacity = (stacks + BATCH + MOST_SET_ASIDE) as isize;
+        self.set_capacity(capacity.max(self.capacity.load(Relaxed)));
+        for taken in 0..missing {
+            let (mut pool, size) = (pool::lock(), self.size.get());
+            match pool.take_warm(size).map_or_else(|| pool.take_new(size), Ok) {
+                Ok(segment) => self.keep(segment),
+                Err(error) => {
+                    for segment in std::iter::from_fn(|| pop(&self.free)).take(taken) {
+                        self.add_room(1);
+                        // SAFETY: it was free in this cache.
+                        unsafe { pool.release(segment) };
+                    }
+                    return Err(error);
+                }
+            }
+        }
+        Ok(())
     }
 
     /// # Safety

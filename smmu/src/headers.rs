@@ -11,7 +11,7 @@ use crate::limits::explain;
 use crate::linux::{self, PAGE_SIZE};
 use crate::segment::{FIRST_TICKET, Header, TICKET_SHIFT};
 use crate::slots::{MOST_SLOTS, Slots};
-use crate::{Error, Segment};
+use crate::{Error, Segment, tools};
 
 const PER_BLOCK: usize = MOST_SLOTS;
 const BLOCK_SIZE: usize = PER_BLOCK * size_of::<Header>();
@@ -51,15 +51,6 @@ pub struct Headers {
 impl Headers {
     pub const fn new() -> Self {
         Headers { by_start: BTreeMap::new(), with_room: BTreeSet::new(), unused: 0..0 }
-    }
-
-    pub fn taken(&self) -> impl Iterator<Item = &'static Segment> {
-        self.by_start.iter().flat_map(|(&start, block)| {
-            // SAFETY: headers last.
-            block.taken.iter_ones().map(move |index| unsafe {
-                &*ptr::with_exposed_provenance(start + index * size_of::<Header>())
-            })
-        })
     }
 
     /// A segment with no stack, in no chain.
@@ -105,6 +96,7 @@ impl Headers {
             let arena = Box::new(Arena { start, next: ARENAS.load(Relaxed) });
             ARENAS.store(Box::into_raw(arena), Relaxed);
             self.unused = start..start + ARENA_SIZE;
+            tools::add_headers(self.unused.clone());
         }
         let start = self.unused.start;
         self.unused.start += BLOCK_SIZE;
@@ -122,6 +114,7 @@ impl Headers {
         let Some((&start, block)) = self.by_start.range_mut(..=address).next_back() else {
             return;
         };
+        tools::remove_header(segment);
         segment.clear_allocations();
         segment.shrink_labels();
         segment.header().sharing.release_image();

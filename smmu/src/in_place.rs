@@ -220,7 +220,9 @@ pub unsafe fn copy_onto_idle_stack(
     outermost: &'static Segment,
     parent: &'static Segment,
 ) -> Result<Option<&'static Segment>, Error> {
-    if outermost.has(!(hook::SHARED | hook::SWAPPED)) || !outermost.leaf.is(outermost) {
+    if outermost.has(!(hook::SHARED | hook::SWAPPED | hook::WATCHED))
+        || !outermost.leaf.is(outermost)
+    {
         return Ok(None);
     }
     let turn = turn_for(outermost)?;

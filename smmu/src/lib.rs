@@ -40,6 +40,7 @@ mod sweep;
 pub mod tools;
 mod translation;
 mod variable;
+mod weak;
 mod zone;
 
 pub use cache::Cache;
@@ -56,4 +57,4 @@ pub use stack::{GUARD_SIZE, map_lone_stack, unmap_lone_stack};
 pub use sweep::{Schedule, sweep};
 pub use translation::{Found, Place, Search, find_holder, translate_address};
 pub use variable::{name_variable, translate_variable};
-pub use zone::relink;
+pub use zone::{relink, with_chain_aside};

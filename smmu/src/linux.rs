@@ -148,6 +148,12 @@ pub unsafe fn unmap(start: usize, length: usize) -> bool {
     unsafe { mman::munmap(pointer(start), length).is_ok() }
 }
 
+pub fn total_memory() -> usize {
+    // SAFETY: it only reads a setting.
+    usize::try_from(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) })
+        .map_or(usize::MAX, |pages| pages.saturating_mul(PAGE_SIZE))
+}
+
 /// Puts `errno` back when dropped, so that taking a stack does not disturb it.
 pub struct KeepErrno(c_int);
 

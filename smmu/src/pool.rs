@@ -142,6 +142,10 @@ pub fn prepare_for_forks() {
             *orphaned += unsafe { (*cache).len() };
         }
     }
+    // ThreadSanitizer would miss the child's unlock, and supports no `fork` among threads anyway.
+    if crate::tools::tsan::is_running() {
+        return;
+    }
     static REGISTERED: Once = Once::new();
     // SAFETY: libc calls the three in pairs, on the forking thread.
     REGISTERED.call_once(|| unsafe {

@@ -41,6 +41,8 @@ pub mod hook {
     pub const PAGED: u16 = 1 << 12;
     /// The layer above has its frames down to `floor`, and `pager` says where.
     pub const THAWED: u16 = 1 << 13;
+    /// Another runtime has state for the thread, which the layer above looks at before a switch.
+    pub const WATCHED: u16 = 1 << 14;
 }
 
 /// A header's address has this many low zero bits, which a ticket leaves out.

@@ -56,6 +56,12 @@ fn stride(size: usize) -> usize {
     GUARD_SIZE + size + HEADROOM + PAGE_SIZE
 }
 
+/// Whether the machine has memory for that many stacks to start on. The kernel would promise it anyway.
+pub fn can_hold(stacks: usize, size: usize) -> bool {
+    let page_tables = PAGE_SIZE * stride(size).min(PAGE_TABLE_SPAN) / PAGE_TABLE_SPAN;
+    stacks.checked_mul(PAGE_SIZE + page_tables).is_some_and(|bytes| bytes <= linux::total_memory())
+}
+
 /// Maps a stack that no segment has, with a guard below it, and returns its lowest address.
 pub fn map_lone_stack(size: usize) -> Result<usize, Error> {
     let _errno = KeepErrno::now();

@@ -215,6 +215,18 @@ pub(crate) fn gather(from: &'static Segment, steps: usize) {
     }
 }
 
+/// Runs `action` while the rest of the chain that `root` ends is set aside, and `root` may get other
+/// children.
+pub fn with_chain_aside<T>(root: &'static Segment, action: impl FnOnce() -> T) -> T {
+    let zone = root.take_zone();
+    let result = action();
+    root.take_zone();
+    if let Some(zone) = zone {
+        root.join(Box::into_raw(zone), 0, hook::HEADS_ZONE);
+    }
+    result
+}
+
 /// Puts the suspended chain that `outermost` ends under `parent`.
 #[inline]
 pub fn relink(outermost: &'static Segment, parent: &'static Segment) {

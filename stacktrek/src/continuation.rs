@@ -4,13 +4,15 @@
 
 use std::ptr;
 
-use smmu::Segment;
+use smmu::{Segment, hook};
 
-use crate::arch;
+use crate::cleanup::{DROPPING, owns_something};
+use crate::exception::OrRethrow;
 use crate::fatal::{OrFatal, fatal};
 use crate::handler::Word;
 use crate::segment::{KIND_MULTISHOT, KIND_VIRTUAL, copy, trek_segment_drop, trek_segment_pack};
 use crate::thread::{Exit, Thread};
+use crate::{arch, exception_state};
 
 /// Added to a segment's address, asks the switch for an in-place copy.
 pub const TARGET_IN_PLACE: usize = 1;
@@ -31,7 +33,7 @@ unsafe fn suspended(k: Cont) -> &'static Segment {
 }
 
 #[inline]
-unsafe fn use_up(k: Cont) -> &'static Segment {
+pub unsafe fn use_up(k: Cont) -> &'static Segment {
     // SAFETY: the caller invariant.
     let segment = unsafe { suspended(k) };
     segment.void_ticket();
@@ -66,9 +68,9 @@ pub unsafe extern "C" fn trek_cont_prepare(k: Cont, is_final: bool, is_tail: boo
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_resume_target(target: usize, value: Word) -> Word {
+pub unsafe extern "C-unwind" fn trek_resume_target(target: usize, value: Word) -> Word {
     // SAFETY: the caller invariant.
-    unsafe { arch::resume(target, value) }
+    unsafe { arch::resume(target, value) }.or_rethrow()
 }
 
 /// Makes the copy here if it can, as the switch would have to stop every segment first.
@@ -78,6 +80,9 @@ unsafe fn copy_in_place(
     source: &'static Segment,
     current: &'static Segment,
 ) -> usize {
+    if source.cleanup.get() != 0 || source.has(hook::WATCHED) && !exception_state::is_empty() {
+        return ptr::from_ref(source).addr() + TARGET_IN_PLACE;
+    }
     // SAFETY: `source` is suspended, and our caller switches next.
     match unsafe { smmu::copy_onto_idle_stack(&thread.cache, source, current) }.or_fatal() {
         Some(copy) => ptr::from_ref(copy).addr() + TARGET_LOADED,
@@ -90,9 +95,9 @@ unsafe fn copy_in_place(
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_resume(k: Cont, value: Word) -> Word {
+pub unsafe extern "C-unwind" fn trek_resume(k: Cont, value: Word) -> Word {
     // SAFETY: the caller invariant.
-    unsafe { arch::resume(trek_cont_prepare(k, false, false), value) }
+    unsafe { arch::resume(trek_cont_prepare(k, false, false), value) }.or_rethrow()
 }
 
 /// Runs `k` itself, and uses it up.
@@ -100,9 +105,9 @@ pub unsafe extern "C" fn trek_resume(k: Cont, value: Word) -> Word {
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_resume_final(k: Cont, value: Word) -> Word {
+pub unsafe extern "C-unwind" fn trek_resume_final(k: Cont, value: Word) -> Word {
     // SAFETY: the caller invariant.
-    unsafe { arch::resume(trek_cont_prepare(k, true, false), value) }
+    unsafe { arch::resume(trek_cont_prepare(k, true, false), value) }.or_rethrow()
 }
 
 unsafe fn resume_on_return(k: Cont, value: Word, is_final: bool) -> Word {
@@ -154,25 +159,32 @@ pub unsafe extern "C" fn trek_pack(k: Cont) {
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_discard(k: Cont) {
+pub unsafe extern "C-unwind" fn trek_discard(k: Cont) {
+    // SAFETY: the caller invariant.
+    unsafe { end(k, 0, |_| true) }
+}
+
+/// Frees `k`. It is run as far as its clean-ups, if a segment that has some `needs_them`.
+#[inline(always)]
+unsafe fn end(k: Cont, operation: usize, needs_them: impl Fn(&Segment) -> bool) {
     // SAFETY: the caller invariant; voiding the ticket makes us the one owner.
     unsafe {
         let outermost = use_up(k);
-        if outermost.suspended().all(|segment| segment.cleanup.get() == 0) {
+        if !outermost.suspended().any(|segment| segment.cleanup.get() != 0 && needs_them(segment)) {
             return trek_segment_drop(outermost);
         }
         let target = ptr::from_ref(outermost).addr();
-        Thread::started().0.exit.set(Exit { handler: 0, operation: 0, value: target as isize });
-        arch::discard(target);
+        Thread::started().0.exit.set(Exit { handler: 0, operation, value: target as isize });
+        arch::discard(target).or_rethrow();
     }
 }
 
-/// Uses `k` up without running it or its clean-ups.
+/// Uses `k` up without running it, or any clean-up but those of `trek_finally_owning`.
 ///
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_drop(k: Cont) {
-    // SAFETY: the caller invariant; voiding the ticket makes us the one owner.
-    unsafe { trek_segment_drop(use_up(k)) }
+pub unsafe extern "C-unwind" fn trek_drop(k: Cont) {
+    // SAFETY: the caller invariant, so the frames are the C API's.
+    unsafe { end(k, DROPPING, |segment| owns_something(segment)) }
 }

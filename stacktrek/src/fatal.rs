@@ -14,6 +14,10 @@ pub fn set_before_fatal(function: extern "C" fn()) {
     BEFORE_FATAL.get_or_init(|| function);
 }
 
+pub fn has_before_fatal() -> bool {
+    BEFORE_FATAL.get().is_some()
+}
+
 /// Takes no lock and allocates nothing, so it works in a signal handler and with no memory left.
 pub fn report(cause: impl Display) {
     if let Some(function) = BEFORE_FATAL.get() {
@@ -44,12 +48,4 @@ impl<T, E: Display> OrFatal<T> for Result<T, E> {
     fn or_fatal(self) -> T {
         self.unwrap_or_else(|cause| fatal(cause))
     }
-}
-
-/// The personality routine of the switches: the unwinder calls it when it is about to cross one.
-pub extern "C" fn refuse_unwinding() -> ! {
-    fatal(
-        "an exception or a thread's exit tried to leave a handler's body or clause; catch it \
-         inside, and RAISE to a TREK_ABORT clause instead",
-    )
 }

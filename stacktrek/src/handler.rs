@@ -6,9 +6,13 @@ use std::ptr;
 use smmu::{Label, Place, Segment};
 
 use crate::arch::{self, Landing, Raised};
+use crate::exception::{OrRethrow, Thrown, call};
 use crate::fatal::{OrFatal, fatal};
-use crate::segment::{KIND_ABORT, KIND_ONESHOT, KIND_TAIL, KIND_VIRTUAL, enter, search};
+use crate::segment::{KIND_ABORT, KIND_ONESHOT, KIND_TAIL, KIND_UNWIND, KIND_VIRTUAL};
+use crate::segment::{enter, guard, search};
 use crate::thread::{Exit, Thread};
+use crate::transfer::check_path;
+use crate::unwinding::{Unwinding, arrive};
 
 pub const INACTIVE: &str = "raise to a handler that is not active: its HANDLE has ended, or it \
     is in a suspended continuation or on another thread";
@@ -52,7 +56,7 @@ pub struct Frame {
 /// # Safety
 /// The caller invariant.
 #[unsafe(no_mangle)]
-pub unsafe extern "C" fn trek_handle(
+pub unsafe extern "C-unwind" fn trek_handle(
     body: Body,
     env: *mut c_void,
     clauses: *const Clause,
@@ -67,11 +71,11 @@ pub unsafe extern "C" fn trek_handle(
     let mut captures = false;
     for (operation, clause) in table.iter().enumerate() {
         if clause.function.is_none()
-            || !(KIND_TAIL.into()..=KIND_VIRTUAL.into()).contains(&clause.kind)
+            || !(KIND_TAIL.into()..=KIND_UNWIND.into()).contains(&clause.kind)
         {
             fatal(format_args!("clause {operation} of a HANDLE has a null function or no kind"));
         }
-        captures |= clause.kind >= KIND_ONESHOT.into();
+        captures |= (KIND_ONESHOT.into()..=KIND_VIRTUAL.into()).contains(&clause.kind);
     }
     let body = body as usize;
     // SAFETY: the caller invariant.
@@ -96,7 +100,7 @@ unsafe fn on_new_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wor
         frame.write(Frame { clauses, env, count: table.len(), landing: Landing::default() });
         segment.base.set(frame.addr());
         segment.label.set(label);
-        enter(segment, body, env as usize, label.0 as usize)
+        enter(segment, body, env as usize, label.0 as usize).or_rethrow()
     }
 }
 
@@ -110,17 +114,20 @@ unsafe fn on_this_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wo
     let label = segment.push_label(frame.expose_provenance(), 0).or_fatal();
     // SAFETY: the frame outlives the body, and the code of an abort is its clause.
     unsafe {
-        let outcome = arch::guard(&raw mut (*frame).landing, body, env as usize, label.0 as usize);
+        let landing = &raw mut (*frame).landing;
+        let outcome = guard(segment, landing, body, env as usize, label.0 as usize);
         Thread::started().1.label_count.set(label_count);
         if outcome.code == 0 {
             return outcome.value;
         }
-        // The guard refuses an exception, which could not pass this frame.
-        let (env, value) = ((*frame).env as usize, outcome.value as usize);
-        let value = arch::guard(&raw mut (*frame).landing, outcome.code, env, value).value;
+        let (clause, value) = match Thrown::of(&outcome) {
+            Some(thrown) => arrive(thrown, label.0, frame).or_rethrow(),
+            None => (outcome.code, outcome.value),
+        };
+        let value = call(clause, [(*frame).env as usize, value as usize]);
         match Thread::get().tail.take() {
             0 => value,
-            target => arch::resume(target, value),
+            target => arch::resume(target, value).or_rethrow(),
         }
     }
 }
@@ -131,7 +138,11 @@ unsafe fn on_this_segment(body: usize, env: *mut c_void, table: &[Clause]) -> Wo
 /// The caller invariant, and the handler is active.
 #[unsafe(no_mangle)]
 #[unsafe(naked)]
-pub unsafe extern "C" fn trek_raise(handler: Handler, operation: usize, value: Word) -> Word {
+pub unsafe extern "C-unwind" fn trek_raise(
+    handler: Handler,
+    operation: usize,
+    value: Word,
+) -> Word {
     arch::raise_then_call!(raise::<false>)
 }
 
@@ -141,7 +152,7 @@ pub unsafe extern "C" fn trek_raise(handler: Handler, operation: usize, value: W
 /// The caller invariant.
 #[unsafe(no_mangle)]
 #[unsafe(naked)]
-pub unsafe extern "C" fn trek_raise_checked(
+pub unsafe extern "C-unwind" fn trek_raise_checked(
     handler: Handler,
     operation: usize,
     value: Word,
@@ -156,7 +167,7 @@ extern "C" fn after_tail_clause(value: Word) -> Word {
     value
 }
 
-unsafe extern "C" fn raise<const STRICT: bool>(
+unsafe extern "C-unwind" fn raise<const STRICT: bool>(
     handler: Handler,
     operation: usize,
     value: Word,
@@ -181,13 +192,28 @@ unsafe extern "C" fn raise<const STRICT: bool>(
                 let landing = if (*landing).offset == 0 { 0 } else { landing.addr() };
                 arch::unwind(target, function, env as usize, value, landing)
             }
+            KIND_UNWIND => unwind_to(current, segment, handler, operation, value),
             kind => {
                 segment.kind.set(kind);
                 arch::capture(target, function, env as usize, value, segment.ticket.get())
             }
         };
-        Raised { word, clause: 0 }
+        Raised { word: word.or_rethrow(), clause: 0 }
     }
+}
+
+#[cold]
+fn unwind_to(
+    current: &'static Segment,
+    segment: &Segment,
+    handler: Handler,
+    operation: usize,
+    value: Word,
+) -> ! {
+    check_path(current, segment);
+    Unwinding::ToHandler { label: handler.addr() as u64, operation, value }
+        .into_exception()
+        .rethrow()
 }
 
 #[inline(always)]

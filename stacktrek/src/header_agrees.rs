@@ -8,7 +8,8 @@ use std::mem::offset_of;
 use syn::{FnArg, ForeignItem, Item, ReturnType, Type};
 
 use crate::{arch, cleanup, continuation, frames, handler, hopper, pager, par, reference};
-use crate::{segment, settings, thread, walker};
+use crate::{cxx, exception, exception_state, segment, settings, thread, thread_stack};
+use crate::{unwinding, walker};
 
 /// What the ABI makes of a parameter or a result.
 #[derive(Debug, PartialEq)]
@@ -46,10 +47,10 @@ fn class_of<T>() -> Class {
 
 /// The classes of each function's parameters, and then of its result. A `_` stands for a parameter.
 macro_rules! signatures {
-    ($($module:ident::$name:ident($($parameter:tt),*);)*) => {
+    ($($abi:literal $module:ident::$name:ident($($parameter:tt),*);)*) => {
         BTreeMap::from([$((
             stringify!($name).to_owned(),
-            Signature::classes($module::$name as unsafe extern "C" fn($($parameter),*) -> _),
+            Signature::classes($module::$name as unsafe extern $abi fn($($parameter),*) -> _),
         )),*])
     };
 }
@@ -59,15 +60,16 @@ trait Signature {
 }
 
 macro_rules! implement_signature {
-    ($(($($parameter:ident),*))*) => {$(
-        impl<R, $($parameter),*> Signature for unsafe extern "C" fn($($parameter),*) -> R {
+    ($abi:literal $(($($parameter:ident),*))*) => {$(
+        impl<R, $($parameter),*> Signature for unsafe extern $abi fn($($parameter),*) -> R {
             fn classes(self) -> Vec<Class> {
                 vec![$(class_of::<$parameter>(),)* class_of::<R>()]
             }
         }
     )*};
 }
-implement_signature!(()(A)(A, B)(A, B, C)(A, B, C, D));
+implement_signature!("C"()(A)(A, B)(A, B, C)(A, B, C, D));
+implement_signature!("C-unwind"(A)(A, B)(A, B, C)(A, B, C, D));
 
 /// Sizes, alignments and offsets, under the captions that `bindgen` gives them.
 macro_rules! layouts {
@@ -158,6 +160,7 @@ fn c_and_rust_agree_on_every_layout() {
         trek_clause = handler::Clause { function, kind }
         trek_cut = frames::Cut { sp, slot }
         trek_entry = smmu::Entry { label, depth, value }
+        trek_exceptions = cxx::Exceptions { caught, uncaught }
         trek_exit = thread::Exit { handler, operation, value }
         trek_frame = handler::Frame { clauses, env, count, landing }
         trek_hop = hopper::Hop { from, to, kind }
@@ -173,7 +176,8 @@ fn c_and_rust_agree_on_every_layout() {
             first_uncopied, floor, pager
         }
         trek_thread = thread::Thread {
-            current, tail, fences, forks, root, cache, exit, signal_stack, absent_registers
+            current, tail, fences, forks, root, plain_root, exceptions, cache, exit, signal_stack,
+            absent_registers, has_sought_cxx_runtime
         }
         trek_translation = segment::Translation { segment, address }
         trek_footprint = walker::Footprint { offset, return_address }
@@ -194,48 +198,57 @@ fn c_and_rust_agree_on_every_layout() {
 #[test]
 fn c_and_rust_agree_on_every_signature() {
     let in_rust = signatures! {
-        cleanup::trek_cleanup_under_discard(_, _);
-        cleanup::trek_finally(_, _, _);
-        continuation::trek_cont_prepare(_, _, _);
-        continuation::trek_discard(_);
-        continuation::trek_drop(_);
-        continuation::trek_pack(_);
-        continuation::trek_resume(_, _);
-        continuation::trek_resume_final(_, _);
-        continuation::trek_resume_final_tail(_, _);
-        continuation::trek_resume_tail(_, _);
-        continuation::trek_resume_target(_, _);
-        frames::trek_frames_cut(_, _, _, _);
-        handler::trek_handle(_, _, _, _);
-        handler::trek_raise(_, _, _);
-        handler::trek_raise_checked(_, _, _);
-        handler::trek_refuse_operation(_, _);
-        hopper::trek_configure_rows(_, _);
-        pager::trek_configure_pager(_, _);
-        par::trek_par(_, _, _, _);
-        reference::trek_deref(_);
-        reference::trek_ref_of(_);
-        segment::trek_label_make(_);
-        segment::trek_label_push(_, _, _);
-        segment::trek_label_reserve(_, _);
-        segment::trek_label_translate(_, _, _);
-        segment::trek_segment_bytes(_);
-        segment::trek_segment_can_move(_);
-        segment::trek_segment_drop(_);
-        segment::trek_segment_get();
-        segment::trek_segment_get_filled(_);
-        segment::trek_segment_pack(_, _);
-        settings::trek_configure(_, _);
-        settings::trek_is_stressed();
-        thread::trek_live_stacks();
-        thread::trek_set_stack_size(_);
-        thread::trek_sweep();
-        thread::trek_trim();
-        walker::trek_walk_abort(_);
-        walker::trek_walk_find(_);
-        walker::trek_walk_trace(_, _, _, _);
+        "C" cleanup::trek_cleanup_under_discard(_, _);
+        "C-unwind" cleanup::trek_finally(_, _, _);
+        "C-unwind" cleanup::trek_finally_owning(_, _, _, _);
+        "C-unwind" cleanup::trek_holding(_, _, _, _);
+        "C" continuation::trek_cont_prepare(_, _, _);
+        "C-unwind" continuation::trek_discard(_);
+        "C-unwind" continuation::trek_drop(_);
+        "C" continuation::trek_pack(_);
+        "C-unwind" continuation::trek_resume(_, _);
+        "C-unwind" continuation::trek_resume_final(_, _);
+        "C" continuation::trek_resume_final_tail(_, _);
+        "C" continuation::trek_resume_tail(_, _);
+        "C-unwind" continuation::trek_resume_target(_, _);
+        "C-unwind" exception::trek_rethrow(_, _);
+        "C" exception_state::trek_seek_cxx_runtime();
+        "C" frames::trek_frames_cut(_, _, _, _);
+        "C-unwind" handler::trek_handle(_, _, _, _);
+        "C-unwind" handler::trek_raise(_, _, _);
+        "C-unwind" handler::trek_raise_checked(_, _, _);
+        "C" handler::trek_refuse_operation(_, _);
+        "C" hopper::trek_configure_rows(_, _);
+        "C" pager::trek_configure_pager(_, _);
+        "C-unwind" par::trek_par(_, _, _, _);
+        "C" reference::trek_deref(_);
+        "C" reference::trek_ref_of(_);
+        "C" segment::trek_label_make(_);
+        "C" segment::trek_label_push(_, _, _);
+        "C" segment::trek_label_reserve(_, _);
+        "C" segment::trek_label_translate(_, _, _);
+        "C" segment::trek_segment_bytes(_);
+        "C" segment::trek_segment_can_move(_);
+        "C" segment::trek_segment_drop(_);
+        "C" segment::trek_segment_get();
+        "C" segment::trek_segment_get_filled(_);
+        "C" segment::trek_segment_pack(_, _);
+        "C" settings::trek_configure(_, _);
+        "C" settings::trek_is_stressed();
+        "C" thread::trek_live_stacks();
+        "C" thread::trek_reserve(_);
+        "C" thread::trek_set_stack_size(_);
+        "C" thread::trek_sweep();
+        "C" thread::trek_trim();
+        "C-unwind" thread_stack::trek_on_thread_stack(_, _);
+        "C-unwind" unwinding::trek_cont_unwind(_);
+        "C" unwinding::trek_refuse_yield();
+        "C-unwind" unwinding::trek_unwind(_);
+        "C" walker::trek_walk_abort(_);
+        "C" walker::trek_walk_find(_);
+        "C" walker::trek_walk_trace(_, _, _, _);
         // Assembly, which each side declares for itself.
-        arch::trek_switch_guard(_, _, _, _);
+        "C" arch::trek_switch_guard(_, _, _, _);
     };
     let mut in_c = Header::read().signatures();
     for (name, classes) in in_rust {

@@ -4,7 +4,10 @@ use std::ptr;
 
 use smmu::{Found, Label, Search, Segment, hook, tools};
 
-use crate::arch::{self, link_frames};
+use crate::arch::{self, Landing, Outcome, link_frames};
+use crate::cleanup::{owns_something, tell_copy};
+use crate::exception::Thrown;
+use crate::exception_state;
 use crate::fatal::OrFatal;
 use crate::frames::can_move;
 use crate::thread::Thread;
@@ -15,12 +18,13 @@ pub const KIND_ABORT: u8 = 2;
 pub const KIND_ONESHOT: u8 = 3;
 pub const KIND_MULTISHOT: u8 = 4;
 pub const KIND_VIRTUAL: u8 = 5;
+pub const KIND_UNWIND: u8 = 6;
 /// A compiler's one-shot continuation, which it names in its own way.
 #[expect(dead_code, reason = "only generated C uses it")]
-pub const KIND_BARE_ONESHOT: u8 = 6;
+pub const KIND_BARE_ONESHOT: u8 = 7;
 /// A compiler's multi-shot continuation, which it takes off its stacks at once.
 #[expect(dead_code, reason = "only generated C uses it")]
-pub const KIND_BARE_MULTISHOT: u8 = 7;
+pub const KIND_BARE_MULTISHOT: u8 = 8;
 
 /// The result of a translation. `segment` is null if there is none.
 #[repr(C)]
@@ -50,7 +54,36 @@ pub unsafe fn copy(thread: &Thread, outermost: &'static Segment) -> &'static Seg
     unsafe {
         let copy = smmu::dup_resumption(&thread.cache, outermost).or_fatal();
         link_inner_frames(copy);
+        if needs_telling(copy) {
+            tell(outermost, copy);
+        }
         copy
+    }
+}
+
+/// Whether a copy of the suspended chain may have a clean-up to tell, or a tool.
+#[inline]
+pub fn needs_telling(outermost: &Segment) -> bool {
+    outermost.cleanup.get() != 0 || !outermost.leaf.is(outermost) || outermost.has(hook::TRACED)
+}
+
+/// Tells the tools that the chain from `leaf` has the frames of `source`.
+pub fn tell_tools(source: &'static Segment, leaf: &'static Segment) {
+    if leaf.has(hook::TRACED) {
+        let pairs = source.suspended().zip(leaf.outward());
+        pairs.for_each(|(source, copy)| tools::tsan::set_frames(copy, Some(source)));
+    }
+}
+
+#[inline(never)]
+unsafe fn tell(source: &'static Segment, copy: &'static Segment) {
+    let leaf = copy.leaf.get().unwrap_or(copy);
+    tell_tools(source, leaf);
+    // SAFETY: the copy is ours, and only the C API makes such copies.
+    unsafe {
+        if copy.suspended().any(|segment| owns_something(segment)) {
+            tell_copy(leaf, copy);
+        }
     }
 }
 
@@ -59,12 +92,68 @@ pub unsafe fn copy(thread: &Thread, outermost: &'static Segment) -> &'static Seg
 /// # Safety
 /// The segment is new, and `body` is a C function of at most two words.
 #[inline(always)]
-pub unsafe fn enter(segment: &Segment, body: usize, first: usize, second: usize) -> isize {
-    if segment.has(hook::TRACED) {
-        tools::switch_to(segment);
-    }
+pub unsafe fn enter(
+    segment: &Segment,
+    body: usize,
+    first: usize,
+    second: usize,
+) -> Result<isize, Thrown> {
     // SAFETY: as the caller promises.
-    unsafe { arch::enter(ptr::from_ref(segment).addr(), body, first, second) }
+    unsafe {
+        if segment.has(hook::TRACED | hook::WATCHED)
+            && (segment.has(hook::TRACED) || !exception_state::is_empty())
+        {
+            return enter_slowly(segment, body, first, second);
+        }
+        arch::enter(ptr::from_ref(segment).addr(), body, first, second)
+    }
+}
+
+#[cold]
+#[inline(never)]
+unsafe fn enter_slowly(
+    segment: &Segment,
+    body: usize,
+    first: usize,
+    second: usize,
+) -> Result<isize, Thrown> {
+    let enter = || {
+        if segment.has(hook::TRACED) {
+            tools::tsan::set_frames(segment, None);
+            tools::switch(Thread::started().1, arch::stack_pointer() - arch::CONTEXT_SIZE, segment);
+        }
+        // SAFETY: as the caller of `enter` promises.
+        unsafe { arch::enter(ptr::from_ref(segment).addr(), body, first, second) }
+    };
+    // SAFETY: the same.
+    if exception_state::is_empty() { enter() } else { unsafe { exception_state::set_aside(enter) } }
+}
+
+/// [`arch::guard`] on the current `segment`. An abort also ends what other runtimes have begun since.
+///
+/// # Safety
+/// The same.
+#[inline(always)]
+pub unsafe fn guard(
+    segment: &Segment,
+    landing: *mut Landing,
+    body: usize,
+    first: usize,
+    second: usize,
+) -> Outcome {
+    // SAFETY: as the caller promises; an outcome with a code has left the body's frames.
+    unsafe {
+        if !segment.has(hook::TRACED | hook::WATCHED) {
+            return arch::guard(landing, body, first, second);
+        }
+        let (mark, depth) = (exception_state::Mark::now(), tools::tsan::call_depth());
+        let outcome = arch::guard(landing, body, first, second);
+        if outcome.code != 0 {
+            tools::tsan::set_call_depth(depth);
+            mark.go_back();
+        }
+        outcome
+    }
 }
 
 /// An empty segment, to be entered.

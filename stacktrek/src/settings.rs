@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::fatal::{fatal, set_before_fatal};
+use crate::fatal::{fatal, has_before_fatal, set_before_fatal};
 
 pub const LEAST_STACK_SIZE: usize = 16 << 10;
 pub const MOST_STACK_SIZE: usize = 64 << 30;
@@ -43,6 +43,11 @@ pub fn thread_count() -> usize {
 pub extern "C" fn trek_configure(default_stack_size: usize, before_fatal: extern "C" fn()) {
     DEFAULT_STACK_SIZE.store(default_stack_size, Relaxed);
     set_before_fatal(before_fatal);
+}
+
+/// Whether the program is a compiler's, whose frames no exception can pass.
+pub fn has_language_runtime() -> bool {
+    has_before_fatal()
 }
 
 /// Whether `STACKTREK_STRESS` is on.

@@ -7,9 +7,10 @@ use std::sync::OnceLock;
 use nix::libc;
 use smmu::{Cache, Link, Segment, hook};
 
+use crate::cxx::{Exceptions, Runtime};
 use crate::fatal::{OrFatal, fatal};
 use crate::settings::{LEAST_STACK_SIZE, MOST_STACK_SIZE, settings};
-use crate::{arch, overflow, pager, signal_stack};
+use crate::{arch, exception_state, overflow, pager, signal_stack};
 
 /// The abort or discard that a clean-up has interrupted, and must start again.
 #[repr(C)]
@@ -33,11 +34,16 @@ pub struct Thread {
     /// How many branches of `trek_par` are running.
     pub forks: Cell<u32>,
     pub root: Link,
+    /// The same, unless an abort to it needs more than the inline paths do.
+    pub plain_root: Link,
+    /// The C++ runtime's, if the thread's segments are watched.
+    pub exceptions: Cell<*mut Exceptions>,
     pub cache: Cache,
     pub exit: Cell<Exit>,
     pub signal_stack: Cell<usize>,
     /// The kinds of register that the processor is known to lack, as bits of XCR0.
     pub absent_registers: Cell<u32>,
+    pub has_sought_cxx_runtime: Cell<bool>,
 }
 
 impl Thread {
@@ -80,11 +86,13 @@ impl Thread {
     #[cold]
     fn start(&'static self) -> &'static Segment {
         let settings = settings();
-        let hooks = if smmu::tools::start_thread() || settings.stress { hook::TRACED } else { 0 };
+        let hooks = if settings.stress { hook::TRACED } else { 0 };
         // SAFETY: thread-local storage stays put, and `stop` runs before it goes.
         let root = unsafe { self.cache.start(settings.stack_size, hooks) }.or_fatal();
         self.root.set(Some(root));
+        self.plain_root.set(Some(root).filter(|root| !root.has(hook::TRACED)));
         self.current.set(Some(root));
+        exception_state::watch(self, Runtime::get());
         self.absent_registers.set(arch::absent_registers());
         signal_stack::install(self);
         overflow::watch();
@@ -103,6 +111,7 @@ fn exit_key() -> libc::pthread_key_t {
         let thread = Thread::get();
         let Some(root) = thread.root.get() else { return };
         thread.root.set(None);
+        thread.plain_root.set(None);
         thread.current.set(None);
         signal_stack::remove(thread);
         // SAFETY: the root is from `start`, and the thread has forgotten it.
@@ -126,6 +135,21 @@ pub extern "C" fn trek_set_stack_size(bytes: usize) {
         fatal(format_args!("trek_set_stack_size({bytes}): the size must be from 1 byte to 64 GiB"));
     }
     Thread::started().0.cache.set_size(bytes.max(LEAST_STACK_SIZE));
+}
+
+/// Makes sure that this thread can install `stacks` more handlers, or gives false.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_reserve(stacks: usize) -> bool {
+    /// More than a thread maps as it starts, which it cannot fail at.
+    const STARTING_BYTES: usize = 4 << 20;
+    if Thread::get().current.get().is_none() {
+        let Ok(probe) = smmu::map_lone_stack(STARTING_BYTES) else { return false };
+        // SAFETY: it is ours, and unused.
+        unsafe { smmu::unmap_lone_stack(probe, STARTING_BYTES) };
+    }
+    let (thread, current) = Thread::started();
+    thread.cache.reserve(stacks).is_ok()
+        && current.reserve_labels(current.label_count.get() as usize + stacks).is_ok()
 }
 
 /// The stacks that are in use or held by a continuation, on all threads.

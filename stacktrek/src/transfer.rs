@@ -1,16 +1,19 @@
 //! The general case of every switch. It runs on the thread's own stack, with every segment stopped.
 
+use std::cell::Cell;
 use std::ptr;
 
 use smmu::{Pointers, Segment, hook, tools};
 
-use crate::arch::{Landing, link_frames};
-use crate::cleanup::OUTCOME_INTERRUPTED;
+use crate::arch::{self, Landing, link_frames};
+use crate::cleanup::{OUTCOME_INTERRUPTED, owns_something, tell_copy};
+use crate::continuation::TARGET_IN_PLACE;
+use crate::exception::OrRethrow;
 use crate::fatal::{OrFatal, fatal};
-use crate::pager;
-use crate::segment::{KIND_VIRTUAL, link_inner_frames};
+use crate::segment::{KIND_VIRTUAL, link_inner_frames, needs_telling, tell_tools};
 use crate::settings::settings;
 use crate::thread::Thread;
+use crate::{exception_state, pager};
 
 #[repr(usize)]
 #[derive(Clone, Copy)]
@@ -20,10 +23,12 @@ pub enum Reason {
     ResumeInPlace,
     Unwind,
     Discard,
+    Throw,
 }
 
 /// The registers of a switch, which it loads again afterwards.
 #[repr(C)]
+#[derive(Clone, Copy)]
 pub struct Transfer {
     reason: Reason,
     target: &'static Segment,
@@ -52,7 +57,7 @@ pub unsafe extern "C" fn transfer(request: &mut Transfer) -> Next {
     // The two that an in-place search can make at every step come first, with nothing else to do.
     let hooks = current.hooks.get() | target.hooks.get();
     if hooks & !(hook::SHARED | hook::SWAPPED | hook::ROOT) == 0 {
-        if matches!(request.reason, Reason::ResumeInPlace) {
+        if matches!(request.reason, Reason::ResumeInPlace) && !needs_telling(target) {
             // SAFETY: as above.
             return unsafe { resume_in_place(thread, current, target) };
         }
@@ -93,6 +98,13 @@ unsafe fn transfer_in_general(
     current: &'static Segment,
     request: &mut Transfer,
 ) -> Next {
+    if !exception_state::is_empty() && !request.stays_on(current) {
+        DIVERTED.set(Some(*request));
+        request.function = switch_again as *const () as usize;
+        return Next::Clause;
+    }
+    let traced_root = thread.root.get().filter(|root| root.has(hook::TRACED));
+    traced_root.inspect(|root| tools::switch(current, current.sp.get(), root));
     let target = request.target;
     // SAFETY: every segment is stopped; the switch's caller owns the target, unless it asks for a copy.
     let next = unsafe {
@@ -102,23 +114,89 @@ unsafe fn transfer_in_general(
                 stress(thread, target, &mut [&mut request.value]);
                 attach(thread, current, target)
             }
-            Reason::ResumeInPlace => resume_in_place(thread, current, target),
+            Reason::ResumeInPlace => resume_in_place_telling(thread, current, request),
             Reason::Unwind => unwind(thread, current, request),
             Reason::Discard => {
                 attach(thread, current, target);
                 (request.function, request.value, request.landing) = (0, 0, 0);
                 unwind(thread, target.leaf.get().unwrap_or(target), request)
             }
+            Reason::Throw => {
+                attach(thread, current, target);
+                Next::Clause
+            }
         }
     };
-    if let Some(current) = thread.current.get().filter(|current| current.has(hook::TRACED)) {
-        tools::switch_to(current);
+    if let Some((root, current)) = traced_root.zip(thread.current.get()) {
+        tools::switch(root, root.sp.get(), current);
         if matches!(next, Next::Land) {
             // SAFETY: the landing is in a frame of the current segment.
             tools::end_frames(current.sp.get()..unsafe { Landing::stack_pointer(request.landing) });
         }
     }
     next
+}
+
+/// The copy's clean-ups are told on the copy itself, as a clause, before its raise returns.
+unsafe fn resume_in_place_telling(
+    thread: &Thread,
+    current: &'static Segment,
+    request: &mut Transfer,
+) -> Next {
+    unsafe extern "C" fn tell(outermost: &'static Segment, value: usize) -> usize {
+        // SAFETY: the copy is the inner end of the running chain, and this runs below its frames.
+        unsafe { tell_copy(Thread::started().1, outermost) };
+        value
+    }
+    let source = request.target;
+    // SAFETY: every segment is stopped, and the copy is ours.
+    unsafe {
+        let copy = smmu::copy_in_place(&thread.cache, source, current).or_fatal();
+        tell_tools(source, copy.leaf.get().unwrap_or(copy));
+        let next = run(thread, current, copy);
+        if !source.suspended().any(|segment| owns_something(segment)) {
+            return next;
+        }
+        (request.function, request.env) = (tell as *const () as usize, ptr::from_ref(copy).addr());
+    }
+    Next::Clause
+}
+
+impl Transfer {
+    /// Whether it is an exit that comes down on the segment that it starts from.
+    fn stays_on(&self, current: &Segment) -> bool {
+        matches!(self.reason, Reason::Unwind)
+            && (current.cleanup.get() != 0 || ptr::eq(self.target, current) && self.landing != 0)
+    }
+}
+
+thread_local! {
+    static DIVERTED: Cell<Option<Transfer>> = const { Cell::new(None) };
+}
+
+/// Runs as a clause of a switch that has found the thread with exceptions, and makes it without them.
+unsafe extern "C-unwind" fn switch_again() -> isize {
+    let Some(Transfer { reason, target, function, env, value, landing }) = DIVERTED.take() else {
+        return 0;
+    };
+    let (target, value) = (ptr::from_ref(target).addr(), value as isize);
+    // SAFETY: as for the first switch, which has changed nothing. An exit leaves all of this
+    // segment's frames, and those that had begun an exception further out have set it aside.
+    unsafe {
+        let switch = || match reason {
+            Reason::Capture => arch::capture(target, function, env, value, landing as u64),
+            Reason::Resume => arch::resume(target, value),
+            Reason::ResumeInPlace => arch::resume(target + TARGET_IN_PLACE, value),
+            Reason::Unwind => arch::unwind(target, function, env, value, landing),
+            Reason::Discard => arch::discard(target),
+            Reason::Throw => arch::throw(target, value),
+        };
+        if let Reason::Unwind = reason {
+            exception_state::Mark::default().go_back();
+            return switch().or_rethrow();
+        }
+        exception_state::set_aside(switch).or_rethrow()
+    }
 }
 
 /// Moves a virtual continuation, if the stress switch is on.

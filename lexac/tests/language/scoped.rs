@@ -28,6 +28,10 @@ const SCOPED: &[Sample] = &[
     ),
     ("var n = 0; search(fun(h) { val x = flips(h); n := n + x }); n", "0"),
     ("search(fun(h) { if flips(h) == 5 then raise h.stop() else 1 })", "0"),
+    (
+        "search(fun(h) { try { 1 } finally { ~printInt(2) }; if flips(h) == 5 then raise h.stop() else 1 })",
+        "0",
+    ),
     ("search(fun(h) { val x = flips(h); x + search(flips) + flips(h) })", "0"),
     ("search(fun(h) { nth(list_map(fun(x) { x * raise h.flip() }, list_range(1, 3)), 2) })", "0"),
     ("list_length(search_all(fun(s) { raise s.choose(list_range(1, 3)) + 1 }))", "0"),

@@ -1,52 +1,21 @@
 //! AddressSanitizer's interface, through weak symbols that are null in a program without it.
 
-use std::arch::global_asm;
 use std::cell::Cell;
-use std::ffi::{c_int, c_void};
+use std::ffi::c_void;
 use std::ops::Range;
 use std::ptr;
-use std::sync::Once;
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
-use crate::pool;
-
-/// Stable Rust has no weak linkage, so the table of addresses is written in assembly.
-macro_rules! weak_symbols {
-    ($($field:ident = $symbol:literal: $type:ty,)*) => {
-        #[repr(C)]
-        struct Symbols {
-            $($field: Option<$type>,)*
-        }
-
-        global_asm!(
-            ".pushsection .data.rel.ro.smmu_asan, \"aw\", @progbits",
-            ".globl smmu_asan",
-            ".hidden smmu_asan",
-            ".balign 8",
-            "smmu_asan:",
-            $(concat!(".weak ", $symbol), concat!(".quad ", $symbol),)*
-            ".popsection",
-        );
-    };
-}
-
-weak_symbols! {
-    uses_fake_stack = "__asan_option_detect_stack_use_after_return": &'static AtomicI32,
-    start_switch = "__sanitizer_start_switch_fiber":
-        unsafe extern "C" fn(&mut *mut c_void, usize, usize),
-    finish_switch = "__sanitizer_finish_switch_fiber":
-        unsafe extern "C" fn(*mut c_void, &mut usize, &mut usize),
-    unpoison = "__asan_unpoison_memory_region": extern "C" fn(usize, usize),
-    shadow_mapping = "__asan_get_shadow_mapping": extern "C" fn(&mut usize, &mut usize),
-    register_roots = "__lsan_register_root_region": extern "C" fn(usize, usize),
-}
-
-unsafe extern "C" {
-    /// cbindgen:ignore
-    #[link_name = "smmu_asan"]
-    safe static ASAN: Symbols;
-    /// cbindgen:ignore
-    safe fn atexit(function: extern "C" fn()) -> c_int;
+crate::weak_symbols! {
+    static ASAN: Symbols = "smmu_asan" {
+        uses_fake_stack = "__asan_option_detect_stack_use_after_return": &'static AtomicI32,
+        start_switch = "__sanitizer_start_switch_fiber":
+            unsafe extern "C" fn(&mut *mut c_void, usize, usize),
+        finish_switch = "__sanitizer_finish_switch_fiber":
+            unsafe extern "C" fn(*mut c_void, &mut usize, &mut usize),
+        unpoison = "__asan_unpoison_memory_region": extern "C" fn(usize, usize),
+        shadow_mapping = "__asan_get_shadow_mapping": extern "C" fn(&mut usize, &mut usize),
+    }
 }
 
 thread_local! {
@@ -60,19 +29,16 @@ pub fn start_thread() -> bool {
     let own = exchange_bounds(0..0);
     OWN_STACK.set((own.start, own.end));
     exchange_bounds(own);
-    static REGISTERED: Once = Once::new();
-    REGISTERED.call_once(|| _ = atexit(show_roots));
     true
 }
 
-fn own_stack() -> Range<usize> {
+pub fn own_stack() -> Range<usize> {
     let (start, end) = OWN_STACK.get();
     start..end
 }
 
-/// `None` is the thread's own stack.
-pub fn switch_to(stack: Option<Range<usize>>) {
-    exchange_bounds(stack.unwrap_or_else(own_stack));
+pub fn switch_to(stack: Range<usize>) {
+    exchange_bounds(stack);
 }
 
 /// No instrumented code runs between this and the switch itself, so both halves are told at once.
@@ -120,20 +86,4 @@ pub unsafe fn copy_shadow(from: usize, to: usize, length: usize) {
     let shadow = |address| ptr::with_exposed_provenance_mut::<u8>((address >> scale) + offset);
     // SAFETY: every mapped byte has a shadow, and the caller owns the destination's.
     unsafe { super::copy_unobserved(shadow(from), shadow(to), length >> scale) };
-}
-
-/// Runs just before the leak check, which knows only of the stack that is running.
-extern "C" fn show_roots() {
-    let Some(register) = ASAN.register_roots else { return };
-    let own = own_stack();
-    let is_on_own_stack = own.contains(&ptr::from_ref(&own).addr());
-    for segment in pool::lock().headers.taken() {
-        register(ptr::from_ref(segment).addr(), size_of::<crate::segment::Header>());
-        let sp = segment.sp.get();
-        if segment.contains(sp) && !segment.parent.is(segment) {
-            register(sp, segment.live_length());
-        } else if own.contains(&sp) && !is_on_own_stack {
-            register(sp, own.end - sp);
-        }
-    }
 }

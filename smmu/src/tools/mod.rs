@@ -1,9 +1,11 @@
-//! Keeps AddressSanitizer's and Valgrind's view of the stacks true.
+//! Keeps the sanitizers' and Valgrind's view of the stacks true.
 //!
-//! Under either tool every segment has [`hook::TRACED`](crate::hook::TRACED), which keeps it off
+//! Under a tool every segment has [`hook::TRACED`](crate::hook::TRACED), which keeps it off
 //! the fast paths, and only code for such segments calls in here. With no tool these do nothing.
 
 mod asan;
+mod lsan;
+pub mod tsan;
 mod valgrind;
 
 use std::mem::MaybeUninit;
@@ -19,14 +21,25 @@ const RED_ZONE: usize = 128;
 const TOP_BYTES: usize = 16 << 10;
 
 /// Prepares the calling thread, which is on its own stack. Returns whether a tool is watching.
-pub fn start_thread() -> bool {
-    asan::start_thread() || valgrind::is_running()
+pub(crate) fn start_thread(root: &Segment) -> bool {
+    tsan::start_thread(root);
+    let has_asan = asan::start_thread();
+    if has_asan {
+        lsan::start_thread();
+    }
+    has_asan || tsan::is_running() || valgrind::is_running()
 }
 
-/// Says that the thread is about to run on `segment`.
+fn bounds(segment: &Segment) -> Range<usize> {
+    if segment.has(hook::ROOT) { asan::own_stack() } else { segment.stack().bounds() }
+}
+
+/// Says that the thread stops `from`, with no frame below `sp`, and is about to run on `to`.
 #[cold]
-pub fn switch_to(segment: &Segment) {
-    asan::switch_to((!segment.has(hook::ROOT)).then(|| segment.stack().bounds()));
+pub fn switch(from: &Segment, sp: usize, to: &Segment) {
+    lsan::cover(bounds(from), sp);
+    asan::switch_to(bounds(to));
+    tsan::switch(from, to);
 }
 
 /// Says that the frames in `range` have ended without returning.
@@ -43,6 +56,16 @@ pub fn empty_stack(segment: &Segment) {
         asan::unpoison(segment.sp.get()..top);
     }
     valgrind::make_defined(top - TOP_BYTES..top);
+    // SAFETY: under a tool, a stack is emptied from another, and nothing relies on late reuse.
+    unsafe { lsan::clear(segment.stack().bounds()) };
+}
+
+pub(crate) fn add_headers(range: Range<usize>) {
+    lsan::add_roots(range);
+}
+
+pub(crate) fn remove_header(segment: &Segment) {
+    tsan::remove(segment);
 }
 
 pub(crate) fn add_stack(stack: Stack) {
@@ -52,12 +75,14 @@ pub(crate) fn add_stack(stack: Stack) {
 
 pub(crate) fn remove_stack(stack: Stack) {
     valgrind::deregister_stack(stack.limit);
+    lsan::forget(stack.bounds());
 }
 
 /// Says that frames are about to be copied to the live bytes of `segment`.
 #[cold]
 pub fn expect_frames(segment: &Segment) {
     valgrind::make_undefined(segment.sp.get() - RED_ZONE..segment.top.get());
+    lsan::cover(bounds(segment), segment.sp.get());
 }
 
 /// Copies frames along with what the tools know of them: which bytes are poisoned, or never set.

@@ -7,7 +7,7 @@
 //! ```text
 //!     in    rax  target segment     rdi  env      rdx  continuation, or landing
 //!           r8   where to go on     rsi  value    rcx  function
-//!     out   rax  value
+//!     out   rax  value              rdx  exception, at a marked switch
 //! ```
 //!
 //! A stopped segment has a *context* at its `sp`, and every segment has a *link* below its `base`.
@@ -36,6 +36,8 @@ use nix::libc;
 use smmu::{Cache, Segment, hook};
 
 use crate::continuation::{TARGET_IN_PLACE, TARGET_LOADED};
+use crate::cxx::Exceptions;
+use crate::exception::Thrown;
 use crate::thread::Thread;
 use crate::transfer::{Next, Reason, Transfer, transfer};
 
@@ -47,6 +49,8 @@ pub const CONTEXT_SIZE: usize = 160;
 pub const CONTEXT_REGISTERS: usize = 16;
 const _: () = assert!(CONTEXT_SIZE == CONTEXT_REGISTERS + 16 + RED_ZONE);
 pub const LINK_SIZE: usize = 16;
+/// The DWARF number of the register in which a landing pad gets its exception.
+pub const EXCEPTION_REGISTER: i32 = 0;
 /// Where in a context its frame record is.
 pub const CONTEXT_RECORD: usize = 8;
 /// Where it says where to go on.
@@ -78,6 +82,8 @@ global_asm!(
     TAIL = const offset_of!(Thread, tail),
     FENCES = const offset_of!(Thread, fences),
     ROOT = const offset_of!(Thread, root),
+    EXCEPTIONS = const offset_of!(Thread, exceptions),
+    UNCAUGHT = const offset_of!(Exceptions, uncaught),
     FREE = const offset_of!(Thread, cache) + offset_of!(Cache, free),
     ROOM = const offset_of!(Thread, cache) + offset_of!(Cache, room),
     CACHED_SIZE = const offset_of!(Thread, cache) + offset_of!(Cache, size),
@@ -95,6 +101,7 @@ global_asm!(
     SHARED = const hook::SHARED,
     FLOOR = const offset_of!(Segment, floor),
     THAWED = const hook::THAWED,
+    WATCHED = const hook::WATCHED,
     LEAVE_HOOKS = const !(hook::IN_ZONE | hook::THAWED),
     CAPTURE_HOOKS = const hook::DISPLACING | hook::TRACED | hook::PAGED,
     RESUME_HOOKS = const hook::IN_ZONE | hook::PACKED | hook::SHARED | hook::SWAPPED | hook::TRACED,
@@ -105,11 +112,14 @@ global_asm!(
     FOR_RESUME_IN_PLACE = const Reason::ResumeInPlace as usize,
     FOR_UNWIND = const Reason::Unwind as usize,
     FOR_DISCARD = const Reason::Discard as usize,
+    FOR_THROW = const Reason::Throw as usize,
     NEXT_CLAUSE = const Next::Clause as usize,
     free_finished = sym crate::transfer::free_finished,
     transfer = sym transfer,
     underflow = sym crate::pager::underflow,
-    personality = sym crate::fatal::refuse_unwinding,
+    personality = sym crate::exception::personality,
+    rethrow = sym crate::exception::trek_rethrow,
+    body_threw = sym crate::unwinding::body_threw,
 );
 
 /// Where an abort comes down: how far below itself the guard's frame is. Copies can keep that.
@@ -138,8 +148,7 @@ pub struct Raised {
 }
 
 /// The body of a naked function (handler, operation, value) that calls `$raise` with the same, and
-/// then the tail clause that it gives. No Rust frame is under the clause, so it may throw. The
-/// clause's value passes through `$check`, if there is one.
+/// then the tail clause that it gives, with no frame under it. The clause's value passes through `$check`, if there is one.
 macro_rules! raise_then_call {
     ($raise:path $(, $check:path)?) => {
         std::arch::naked_asm!(
@@ -188,6 +197,8 @@ unsafe extern "C" {
         landing: *mut Landing,
         body: usize,
     ) -> Outcome;
+    /// A clause (env, exception) that throws from the context that it runs below.
+    pub fn trek_switch_deliver();
     /// A context that ends a backtrace.
     safe static trek_switch_last_context: [usize; CONTEXT_SIZE / 8];
 }
@@ -207,21 +218,23 @@ macro_rules! switches {
         /// # Safety
         /// The thread has started, and the arguments are as `x86_64.s` says for this switch.
         #[inline(always)]
-        pub unsafe fn $name(target: usize, $($arg: $type),*) -> isize {
-            let value;
+        pub unsafe fn $name(target: usize, $($arg: $type),*) -> Result<isize, Thrown> {
+            let (value, exception);
             // SAFETY: as the caller promises; every register that a switch may change is named.
             unsafe {
                 asm!(
                     "lea r8, [rip + 2f]",
-                    concat!("jmp qword ptr [rip + ", $symbol, "@GOTPCREL]"),
-                    "2:",
+                    concat!("jmp ", $symbol, "@PLT"),
+                    "ud2; ud2; ud2",
+                    "2: xor edx, edx",
                     inlateout("rax") target => value,
                     $(in($register) $arg,)*
+                    lateout("rdx") exception,
                     out("r8") _, out("r12") _, out("r13") _, out("r14") _, out("r15") _,
                     clobber_abi("C"),
                 );
+                Thrown::new(exception).map_or(Ok(value), Err)
             }
-            value
         }
     )*};
 }
@@ -233,14 +246,22 @@ switches! {
     capture = "trek_switch_capture"(
         clause: usize = "rcx", env: usize = "rdi", value: isize = "rsi", k: u64 = "rdx"
     );
-    /// Runs a suspended chain, or with `target`'s low bit set, an in-place copy of it.
+    /// The same with no clause. The value goes to the parent, or else to the suspended chain `next`.
+    pass = "trek_switch_pass"(next: usize = "rdi", value: isize = "rsi");
+    /// Runs a suspended chain.
+    resume_original = "trek_switch_resume"(value: isize = "rsi");
+    /// The same, or with `target`'s low bit set, runs an in-place copy of it.
     resume = "trek_switch_resume_any"(value: isize = "rsi");
+    /// Runs a suspended chain, whose raise throws.
+    throw = "trek_switch_throw"(exception: isize = "rsi");
     /// Ends the chain out to `target`. It does not come back.
     unwind = "trek_switch_unwind"(
         clause: usize = "rcx", env: usize = "rdi", value: isize = "rsi", landing: usize = "rdx"
     );
     /// Ends a suspended chain, running its clean-ups.
     discard = "trek_switch_discard"();
+    /// Runs `function(first)` on the thread's own stack. `target` is not used.
+    aside = "trek_switch_aside"(function: usize = "rcx", first: usize = "rdi");
 }
 
 /// Points the link of a stopped segment at its parent's context, or at the end of the backtrace if

@@ -31,13 +31,17 @@ trek_switch_argument_room:
     .zero 8
 .popsection
 
-.macro trek_function name
+# An exception that comes to the function's frame goes to `pad`, in rax.
+.macro trek_function name, pad
     .globl \name
     .type \name, @function
     .balign 32
 \name:
     .cfi_startproc
+    .ifnb \pad
     .cfi_personality 0x1b, .Ltrek_personality
+    .cfi_lsda 0x1b, \pad
+    .endif
 .endm
 
 .macro trek_end name
@@ -61,6 +65,25 @@ trek_switch_argument_room:
     .else
     call \function\()@PLT
     .endif
+.endm
+
+.macro trek_load_function register, name, function
+    .if {IS_C_LIBRARY}
+    mov \register, qword ptr [rip + trek_slot_\name]
+    .else
+    mov \register, qword ptr [rip + \function\()@GOTPCREL]
+    .endif
+.endm
+
+# Goes to `busy` if the thread is handling or throwing a C++ exception. Changes r8 and r11.
+.macro trek_if_exceptions busy
+    mov r11, fs:[r9 + {EXCEPTIONS}]
+    test r11, r11
+    jz 9f
+    mov r8d, [r11 + {UNCAUGHT}]
+    or r8, [r11]
+    jnz \busy
+9:
 .endm
 
 # The unwinder's view on entry to a switch, and as it is left.
@@ -120,8 +143,8 @@ trek_switch_argument_room:
 
 # Puts the current segment, rax, in the cache, and moves to its parent's context. Goes to `slow`
 # with nothing changed if that takes more than unlinking it.
-.macro trek_leave slow
-    test word ptr [rax + {HOOKS}], {LEAVE_HOOKS}
+.macro trek_leave slow, hooks={LEAVE_HOOKS}
+    test word ptr [rax + {HOOKS}], \hooks
     jnz \slow
     mov r10, [rax + {SIZE}]
     cmp r10, fs:[r9 + {CACHED_SIZE}]
@@ -161,15 +184,22 @@ trek_switch_argument_room:
 .endm
 
 .macro trek_attach slow
-    test word ptr [rax + {HOOKS}], {RESUME_HOOKS} | {THAWED}
+    test word ptr [rax + {HOOKS}], {RESUME_HOOKS} | {THAWED} | {WATCHED}
     jnz 3f
     trek_run
 3:
+    .if {IS_C_LIBRARY}
+    test word ptr [rax + {HOOKS}], {RESUME_HOOKS} | {THAWED}
+    jnz 4f
+    trek_if_exceptions \slow
+    trek_run
+4:
+    .endif
     # A shot would save the resumer's registers in its frames, and its images would keep them alive.
     .irp register, r12d, r13d, r14d, r15d
     xor \register, \register
     .endr
-    test word ptr [rax + {HOOKS}], {RESUME_HOOKS}
+    test word ptr [rax + {HOOKS}], {RESUME_HOOKS} | {WATCHED}
     jnz \slow
     trek_run
 .endm
@@ -188,7 +218,8 @@ trek_switch_argument_room:
 .pushsection .text.trek_switch, "ax", @progbits
 
 .Ltrek_personality:
-    jmp {personality}@PLT
+    trek_load_function rax, personality, {personality}
+    jmp rax
 
 # A C function that gives r9, for the inline paths of position-independent code.
 trek_function trek_thread_offset
@@ -226,7 +257,7 @@ trek_end trek_thread_offset
 #
 #     before   main <- A (running)
 #     after    main <- A <- rax (running)
-trek_function trek_switch_enter
+trek_function trek_switch_enter, .Ltrek_body_threw
     trek_begin .Ltrek_enter
     call rcx
 .Ltrek_entered:
@@ -239,7 +270,16 @@ trek_function trek_switch_enter
     trek_restore
     .cfi_restore_state
 .Ltrek_finish_slowly:
-    cmp word ptr [rax + {HOOKS}], {SHARED}
+    .cfi_remember_state
+    trek_leave .Ltrek_finish_hooked, {LEAVE_HOOKS}^{WATCHED}
+    mov word ptr [rax + {HOOKS}], {WATCHED}
+    mov rax, rsi
+    trek_restore
+    .cfi_restore_state
+.Ltrek_finish_hooked:
+    movzx ecx, word ptr [rax + {HOOKS}]
+    and ecx, ~{WATCHED}
+    cmp ecx, {SHARED}
     jne .Ltrek_finish_in_general
     # An in-place copy that displaced nothing: its parent's stack is ready to run on.
     .cfi_remember_state
@@ -259,6 +299,9 @@ trek_function trek_switch_enter
     xor ecx, ecx
     xor edx, edx
     trek_slow {FOR_UNWIND}
+.Ltrek_body_threw:
+    mov rdi, rax
+    trek_call body_threw, {body_threw}
     trek_when_odd .Ltrek_enter
 trek_end trek_switch_enter
 
@@ -279,12 +322,13 @@ trek_end trek_switch_enter_by_jump
 #     after    main <- A (running)        k: rax <- B
 #
 # Constant time: the links inside k stay as they are.
-trek_function trek_switch_capture
+trek_function trek_switch_capture, .Ltrek_clause_threw
     trek_cfi_jumped
 .Ltrek_capture:
     trek_save .Ltrek_capture
-    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
-    jnz .Ltrek_capture_slowly
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS} | {WATCHED}
+    jnz .Ltrek_capture_hooked
+.Ltrek_capture_plainly:
     mov r11, [rax + {PARENT}]
     cmp rax, r10
     jne .Ltrek_capture_several
@@ -321,8 +365,77 @@ trek_function trek_switch_capture
     je .Ltrek_detach
 .Ltrek_capture_slowly:
     trek_slow {FOR_CAPTURE}
+.Ltrek_capture_hooked:
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
+    jnz .Ltrek_capture_slowly
+    trek_if_exceptions .Ltrek_capture_slowly
+    jmp .Ltrek_capture_plainly
+.Ltrek_clause_threw:
+    mov rsi, rax
+    jmp .Ltrek_deliver
     trek_when_odd .Ltrek_capture
 trek_end trek_switch_capture
+
+# A clause that throws the exception rsi from the switch that left the context. A compiler expects no
+# exception from an `asm`. So where that matters, the switch is *marked*, and is told instead:
+#
+#         jmp  switch
+#         ud2; ud2; ud2       the mark
+#     ip: xor  edx, edx
+#         ...                 with the exception in rdx, which the code here throws by a call
+trek_function trek_switch_deliver
+    .hidden trek_switch_deliver
+    add rsp, 8
+    trek_cfi_context
+.Ltrek_deliver:
+    mov r8, [rsp + 16]
+    lea rcx, [rsp + {CONTEXT_SIZE}]
+    lea rax, [rip + .Ltrek_aligned]
+    cmp r8, rax
+    jne 1f
+    mov r8, [rcx]
+    add rcx, {RED_ZONE} + 8
+1:
+    # Any other ip follows a jump of six bytes, or the linker's shorter one, which start otherwise.
+    cmp dword ptr [r8 - 6], 0x0b0f0b0f
+    je 2f
+    lea rbp, [rsp + {RECORD}]
+    trek_call rethrow, {rethrow}
+2:
+    mov rbx, [rsp]
+    mov rbp, [rsp + 8]
+    mov rsp, rcx
+    trek_cfi_jumped
+    mov rdx, rsi
+    lea rcx, [r8 + 2]
+    jmp rcx
+trek_end trek_switch_deliver
+
+# Runs the suspended chain that rax ends, whose raise throws the exception rsi.
+trek_function trek_switch_throw
+    .hidden trek_switch_throw
+    trek_cfi_jumped
+.Ltrek_throw:
+    trek_save .Ltrek_throw
+    lea rcx, [rip + trek_switch_deliver]
+    trek_slow {FOR_THROW}
+    trek_when_odd .Ltrek_throw
+trek_end trek_switch_throw
+
+.macro trek_pass_plainly twin, detach=8
+    cmp rax, r10
+    jne .Ltrek_pass_several\twin
+\detach:
+    mov [rax + {LEAF}], r10
+    mov r10, [rax + {PARENT}]
+    mov qword ptr [rax + {PARENT}], 0
+    mov rsp, [r10 + {SP}]
+    test rdi, rdi
+    jnz .Ltrek_pass_on\twin
+    mov fs:[r9 + {CURRENT}], r10
+    mov rax, rsi
+    trek_restore
+.endm
 
 # Captures like trek_switch_capture, for a clause that has run already and has left the value rsi.
 # That goes to the parent's context or, unless rdi is 0, to the tail resume of that target.
@@ -334,20 +447,9 @@ trek_function trek_switch_pass\twin
     trek_cfi_jumped
 .Ltrek_pass\twin\():
     trek_save .Ltrek_pass\twin
-    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
-    jnz .Ltrek_pass_slowly\twin
-    cmp rax, r10
-    jne .Ltrek_pass_several\twin
-.Ltrek_pass_detach\twin\():
-    mov [rax + {LEAF}], r10
-    mov r10, [rax + {PARENT}]
-    mov qword ptr [rax + {PARENT}], 0
-    mov rsp, [r10 + {SP}]
-    test rdi, rdi
-    jnz .Ltrek_pass_on\twin
-    mov fs:[r9 + {CURRENT}], r10
-    mov rax, rsi
-    trek_restore
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS} | {WATCHED}
+    jnz .Ltrek_pass_hooked\twin
+    trek_pass_plainly twin=\twin, detach=.Ltrek_pass_detach\twin
 .Ltrek_pass_on\twin\():
     mov rax, rdi
     trek_attach .Ltrek_pass_on_slowly\twin
@@ -362,6 +464,11 @@ trek_function trek_switch_pass\twin
 .Ltrek_pass_slowly\twin\():
     lea rcx, [rip + .Ltrek_set_tail]
     trek_slow {FOR_CAPTURE}
+.Ltrek_pass_hooked\twin\():
+    test word ptr [rax + {HOOKS}], {CAPTURE_HOOKS}
+    jnz .Ltrek_pass_slowly\twin
+    trek_if_exceptions .Ltrek_pass_slowly\twin
+    trek_pass_plainly \twin
     trek_when_odd .Ltrek_pass\twin
 trek_end trek_switch_pass\twin
 .endm
@@ -538,8 +645,9 @@ trek_function trek_switch_discard
     trek_when_odd .Ltrek_discard
 trek_end trek_switch_discard
 
-# A C function (first, second, landing, body) that returns an Outcome.
-trek_function trek_switch_guard
+# A C function (first, second, landing, body) that returns an Outcome. An exception comes down like
+# an abort whose clause is trek_rethrow.
+trek_function trek_switch_guard, .Ltrek_guarded_threw
     .irp register, rbp, rbx, r12, r13, r14, r15, rax
     push \register
     .cfi_adjust_cfa_offset 8
@@ -564,6 +672,7 @@ trek_function trek_switch_guard
     .cfi_restore_state
     # LLVM's assembler does not restore the offset that it counts from.
     .cfi_def_cfa_offset 64
+.Ltrek_landed:
     mov rax, rsi
     mov rdx, rcx
     .irp register, rcx, r15, r14, r13, r12, rbx, rbp
@@ -574,6 +683,11 @@ trek_function trek_switch_guard
     pop r8
     trek_cfi_jumped
     jmp r8
+.Ltrek_guarded_threw:
+    .cfi_undefined rip
+    mov rsi, rax
+    trek_load_function rcx, rethrow, {rethrow}
+    jmp .Ltrek_landed
 trek_end trek_switch_guard
 
 # Runs rcx(rdi, rsi) on the thread's own stack, with the current segment stopped. The function must

@@ -109,7 +109,10 @@ impl Transfers {
             let arity = &mut arities[clause.operation.index()];
             *arity = clause.params.len().max(*arity);
             let around = facts.effects.around_raise(id);
-            let meets_cleanup = clause.kind == Kind::Abort && during[id.0].contains(May::ENTER_TRY);
+            // Any `try` in a scoped site's body has ended by the time of a raise.
+            let meets_cleanup = clause.kind == Kind::Abort
+                && during[id.0].contains(May::ENTER_TRY)
+                && program.sites[id.0].shape != Shape::Scoped;
             // In a branch, another thread could find the continuation before it is suspended.
             let must_wait =
                 meets_cleanup || clause.kind.captures() && around.contains(Inside::BRANCH);
