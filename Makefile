@@ -5,6 +5,8 @@
 # make bench    the benchmarks; ARGS="all" or ARGS="--help" reaches the runner
 # make bench-primitives
 #               criterion's benchmarks of each primitive; ARGS reaches criterion
+# make test-arm64
+#               builds for ARM64, as `make TARGET=aarch64-unknown-linux-gnu` does, and tests under QEMU
 # make install  under PREFIX, and DESTDIR
 
 PREFIX ?= /usr/local
@@ -16,8 +18,9 @@ CARGO ?= cargo
 CARGO_TARGET_DIR ?= target
 JOBS ?= $(shell nproc)
 
-OUT := $(CARGO_TARGET_DIR)/release
-RAW_ARCHIVE := $(CARGO_TARGET_DIR)/library/libstacktrek.a
+BUILD := $(CARGO_TARGET_DIR)$(TARGET:%=/%)
+OUT := $(BUILD)/release
+RAW_ARCHIVE := $(BUILD)/library/libstacktrek.a
 VERSION := $(shell sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 # The inline paths know the library's layout, so each minor version has a soname of its own.
 ABI := $(basename $(VERSION))
@@ -25,8 +28,16 @@ NEED := scripts/need-packages.sh
 
 export CARGO_TARGET_DIR VERSION ABI CC
 
+ARM64 := aarch64-unknown-linux-gnu
+ifneq ($(filter $(ARM64),$(TARGET)),)
+ifneq ($(shell uname -m),aarch64)
+# Runs a command with the tools for that machine.
+WITH_TOOLS := scripts/with-arm64-tools.sh
+endif
+endif
+
 .PHONY: all lexac libraries run test test-rust test-c test-install lint bench bench-primitives
-.PHONY: install clean always
+.PHONY: test-arm64 install clean always
 .NOTPARALLEL:
 .DELETE_ON_ERROR:
 
@@ -34,7 +45,7 @@ all: lexac libraries
 
 lexac:
 	@$(NEED) lexac
-	$(CARGO) build --release -p lexac
+	$(WITH_TOOLS) $(CARGO) build --release -p lexac $(TARGET:%=--target %)
 
 libraries: $(OUT)/libstacktrek.a
 
@@ -42,11 +53,12 @@ libraries: $(OUT)/libstacktrek.a
 # and exceptions by the tables.
 # With c_library, the archive is incomplete until link-libraries.sh has added stacktrek/link.
 $(RAW_ARCHIVE): always
-	$(CARGO) rustc -p stacktrek --profile library --crate-type staticlib -- \
+	$(WITH_TOOLS) $(CARGO) rustc -p stacktrek --profile library $(TARGET:%=--target %) \
+		--crate-type staticlib -- \
 		-Cforce-frame-pointers -Cforce-unwind-tables --cfg c_library
 
 $(OUT)/libstacktrek.a: $(RAW_ARCHIVE) scripts/link-libraries.sh $(wildcard stacktrek/link/*)
-	scripts/link-libraries.sh $< $(OUT)
+	$(WITH_TOOLS) scripts/link-libraries.sh $< $(OUT)
 
 $(OUT)/examples/%: examples/%.c $(OUT)/libstacktrek.a
 	@mkdir -p $(@D)
@@ -74,8 +86,12 @@ test-install: all
 	scripts/check-install.sh
 	scripts/check-rust-crate.sh
 
+test-arm64:
+	$(MAKE) TARGET=$(ARM64)
+	scripts/test-arm64.sh
+
 lint:
-	@$(NEED) lexac lint
+	@$(NEED) lexac lint cross
 	$(CARGO) fmt --all --check
 	$(CARGO) clippy --workspace --all-targets --all-features -- -D warnings
 	scripts/lint-c.sh

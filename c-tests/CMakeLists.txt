@@ -4,59 +4,10 @@ cmake_minimum_required(VERSION 3.20)
 project(stacktrek_tests NONE)
 enable_testing()
 
-get_filename_component(ROOT "${CMAKE_CURRENT_SOURCE_DIR}" DIRECTORY)
-set(LIBRARIES "${ROOT}/target/release" CACHE PATH "Where libstacktrek.a and libstacktrek.so are")
-set(CHECKS "${CMAKE_CURRENT_SOURCE_DIR}/checks")
-set(STATIC "${LIBRARIES}/libstacktrek.a")
-set(SHARED "${LIBRARIES}/libstacktrek.so")
-
-file(GLOB_RECURSE HEADERS CONFIGURE_DEPENDS "${ROOT}/include/*" harness/*.h* model/*.h)
-file(GLOB CASES CONFIGURE_DEPENDS cases/*.c)
-file(GLOB CXX_CASES CONFIGURE_DEPENDS cases/*.cpp)
-file(GLOB SUPPORT CONFIGURE_DEPENDS harness/*.c model/*.c)
-
-# These know registers that gcc 12 and clang 14 do not. They are tried where they are installed.
-foreach(compiler clang-19 gcc-14)
-  find_program(PATH_OF_${compiler} ${compiler})
-  if(PATH_OF_${compiler})
-    list(APPEND NEWER_COMPILERS ${compiler})
-  endif()
-endforeach()
-
-# compile(<list to append the object to> <directory> <source> <compiler and flags>...)
-function(compile list directory source)
-  get_filename_component(source "${source}" ABSOLUTE)
-  get_filename_component(stem "${source}" NAME_WE)
-  set(object "${CMAKE_CURRENT_BINARY_DIR}/${directory}/${stem}.o")
-  file(MAKE_DIRECTORY "${CMAKE_CURRENT_BINARY_DIR}/${directory}")
-  add_custom_command(
-    OUTPUT "${object}"
-    COMMAND ${ARGN} -Wall -Wextra -Werror -I "${ROOT}/include"
-            -I "${CMAKE_CURRENT_SOURCE_DIR}/harness" -c "${source}" -o "${object}"
-    DEPENDS "${source}" ${HEADERS}
-    VERBATIM)
-  set(${list} ${${list}} "${object}" PARENT_SCOPE)
-endfunction()
-
-# program(<name> WITH <compiler and flags>... SOURCES <file>... [LINK <object or library>...])
-function(program name)
-  cmake_parse_arguments(PARSE_ARGV 1 "" "" "" "WITH;SOURCES;LINK")
-  foreach(source IN LISTS _SOURCES)
-    compile(objects "objects/${name}" "${source}" ${_WITH})
-  endforeach()
-  add_custom_command(
-    OUTPUT "${name}"
-    COMMAND ${_WITH} ${objects} ${_LINK} "-Wl,-rpath,${LIBRARIES}" -lpthread -ldl -lm -o "${name}"
-    DEPENDS ${objects} ${_LINK}
-    VERBATIM)
-  add_custom_target("build-${name}" ALL DEPENDS "${name}")
-  add_dependencies("build-${name}" support)
-endfunction()
-
-foreach(source IN LISTS SUPPORT)
-  compile(HARNESS objects/support "${source}" gcc -O2 -fPIC)
-endforeach()
-add_custom_target(support DEPENDS ${HARNESS})
+set(GCC gcc)
+include(programs.cmake)
+cmake_host_system_information(RESULT MACHINE QUERY OS_PLATFORM)
+include(machines/${MACHINE}.cmake)
 
 # run_cases(<name> <variant> [<VARIABLE=value>...]): one test for each file of cases.
 function(run_cases name variant)
@@ -80,7 +31,7 @@ variant(checked "${STATIC}" clang -O1 -DTREK_CHECKED)
 variant(extern "${SHARED}" gcc -O0 -DTEST_EXTERN)
 variant(shared "${SHARED}" clang -O3 -flto -fPIC -fno-omit-frame-pointer -DTEST_FRAME_POINTERS)
 variant(hardened "${STATIC}" gcc -O3 -flto=auto -U_FORTIFY_SOURCE -D_FORTIFY_SOURCE=2
-        -fstack-protector-strong -fstack-clash-protection -fcf-protection)
+        -fstack-protector-strong -fstack-clash-protection ${BRANCH_PROTECTION})
 add_test(NAME gcc-O2/slow COMMAND ./gcc-O2 --slow)
 run_cases(stress-O0 gcc-O0 STACKTREK_STRESS=1)
 run_cases(stress-O2 clang-O2 STACKTREK_STRESS=1)
@@ -145,27 +96,14 @@ add_test(NAME valgrind/cases
                  random_programs in_place packing machine references branches_resume_one_virtual_continuation_at_once
                  a_continuation_moves_to_a_new_thread_at_every_raise)
 
-foreach(compiler IN ITEMS gcc clang LISTS NEWER_COMPILERS)
-  add_test(NAME registers/${compiler} COMMAND "${CHECKS}/registers.sh" ${compiler})
-  foreach(model PIE PIC)
-    set(name intel-${compiler}-${model})
-    program(${name} WITH ${compiler} -O2 -masm=intel -f${model}
-            SOURCES cases/handlers.c cases/tail_resumes.c LINK ${HARNESS} "${STATIC}")
-    add_test(NAME intel/${compiler}-${model} COMMAND ./${name})
-  endforeach()
-endforeach()
-program(real_calls WITH gcc -O2 -Wl,--wrap=trek_raise,--wrap=trek_resume_final
-        SOURCES programs/real_calls.c LINK "${STATIC}")
-add_test(NAME registers/real_calls COMMAND ./real_calls)
 add_test(NAME safe_stack COMMAND "${CHECKS}/safe_stack.sh" "${STATIC}")
-
-# QEMU accepts the advice that makes a guard, and makes none.
-add_test(NAME qemu/guards COMMAND "${CHECKS}/qemu.sh" ./past_the_guard)
-program(past_the_guard WITH gcc -O2 SOURCES programs/past_the_guard.c LINK "${STATIC}")
 
 program(by_dlopen WITH gcc -O2 SOURCES programs/by_dlopen.c)
 add_test(NAME dlopen COMMAND ./by_dlopen "${SHARED}")
-add_test(NAME guide COMMAND "${CHECKS}/guide.sh" "${STATIC}")
+add_test(NAME guide/c COMMAND "${CHECKS}/guide.sh" "${STATIC}" docs/c-guide.md c cc -Wextra)
+add_test(NAME guide/c++ COMMAND "${CHECKS}/guide.sh" "${STATIC}" docs/cpp-guide.md cpp c++ -std=c++17)
+add_test(NAME readme/c COMMAND "${CHECKS}/guide.sh" "${STATIC}" README.md c cc)
+add_test(NAME readme/c++ COMMAND "${CHECKS}/guide.sh" "${STATIC}" README.md cpp c++ -std=c++17)
 add_test(NAME libraries COMMAND "${CHECKS}/libraries.sh" "${LIBRARIES}" ./hardened)
 
 file(GLOB EXPECTED_OUTPUTS CONFIGURE_DEPENDS examples/*.out)

@@ -1,4 +1,4 @@
-/* StackTrek: lexical effect handlers for C and C++, on x86-64 Linux.
+/* StackTrek: lexical effect handlers for C and C++, on Linux.
  *
  *     HANDLE(body, env, clause...)    runs body(env, h) under a new handler h
  *     RAISE(h, op, arg)               runs clause number op of h
@@ -41,7 +41,13 @@ template <typename Function> TREK_INLINE trek_clause trek_make_clause(Function f
 #define TREK_UNWIND(...) TREK_CLAUSE_(trek_plain_clause, (__VA_ARGS__), TREK_KIND_UNWIND)
 #define TREK_ONESHOT(...) TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_ONESHOT)
 #define TREK_MULTISHOT(...) TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_MULTISHOT)
+#ifdef TREK_SIGNS_RETURNS_
+#define TREK_VIRTUAL(...)                                                                          \
+    (trek_refuse_if_signing(),                                                                     \
+     TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_VIRTUAL))
+#else
 #define TREK_VIRTUAL(...) TREK_CLAUSE_(trek_capturing_clause, (__VA_ARGS__), TREK_KIND_VIRTUAL)
+#endif
 
 #ifdef TREK_CHECKED
 #define TREK_HANDLE_(body, env, clauses, count) trek_handle(body, env, clauses, count)

@@ -74,6 +74,10 @@ fn run(command: &mut Command) -> Result<()> {
 
 fn compile_runtime(headers: &Path) -> Result<Vec<PathBuf>> {
     let sources = files_in(Path::new("runtime/src"))?;
+    // With these no frame has a red zone or a signed return address, and `char` is signed.
+    let flags =
+        fs::read_to_string(Path::new("runtime/flags").join(env::var("CARGO_CFG_TARGET_ARCH")?))?;
+    println!("cargo::rustc-env=LEXAC_MACHINE_FLAGS={}", flags.trim());
     cc::Build::new()
         .files(sources.iter().filter(|file| file.extension().is_some_and(|it| it == "c")))
         .include(headers)
@@ -82,8 +86,8 @@ fn compile_runtime(headers: &Path) -> Result<Vec<PathBuf>> {
         .debug(false)
         .force_frame_pointer(false)
         .flag("-fPIE")
-        // The collector skips the red zone, and the runtime reads blocks under several types.
-        .flag("-mno-red-zone")
+        .flags(flags.split_whitespace())
+        // The runtime reads blocks under several types.
         .flag("-fno-strict-aliasing")
         .try_compile_intermediates()
         .map_err(|error| {

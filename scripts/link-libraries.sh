@@ -1,5 +1,5 @@
 #!/bin/bash
-# usage: VERSION=0.2.0 ABI=0.2 link-libraries.sh RAW_ARCHIVE DIRECTORY
+# usage: VERSION=0.2.0 ABI=0.2 [CROSS=aarch64-linux-gnu-] link-libraries.sh RAW_ARCHIVE DIRECTORY
 #
 # Makes libstacktrek.a and libstacktrek.so from the archive that rustc wrote. That one exports all
 # of Rust's standard library, and a cdylib would not export what is written in assembly.
@@ -8,6 +8,9 @@ set -euo pipefail
 root=$(dirname "$0")/..
 raw=$1
 out=$2
+CROSS=${CROSS:-}
+[ -z "$CROSS" ] || CC=${CROSS}gcc
+machine=$(${CC:-cc} -dumpmachine | cut -d - -f 1)
 mkdir -p "$out"
 work=$(mktemp -d "$out/link.XXXXXX")
 trap 'rm -rf "$work"' EXIT
@@ -22,9 +25,9 @@ awk '$2 == "FUNC" && $1 !~ /^trek_switch_/ { print substr($1, 6) }' "$work/symbo
 sed 's/.*/trek_& trek_own_&/' "$work/functions" >"$work/renames"
 
 # Section groups are dissolved, so that they cannot clash with those of another Rust library.
-ld --relocatable --gc-sections --force-group-allocation -z noexecstack "${roots[@]}" "$raw" \
+"${CROSS}ld" --relocatable --gc-sections --force-group-allocation -z noexecstack "${roots[@]}" "$raw" \
     -o "$work/rust.o"
-objcopy --redefine-syms="$work/renames" --remove-section=.llvmbc --remove-section=.llvmcmd \
+"${CROSS}objcopy" --redefine-syms="$work/renames" --remove-section=.llvmbc --remove-section=.llvmcmd \
     "$work/rust.o"
 
 # Two copies can share if they have the same layouts, and the same functions in their slots.
@@ -37,14 +40,14 @@ done
 # finish OBJECT [FLAG...]
 finish() {
     compile "${@:2}" -DTREK_FUNCTIONS="$(paste -sd , "$work/functions")" \
-        -DTREK_INTERFACE="\"$interface\"" "$root/stacktrek/link/x86_64.S" -o "$work/forwarders.o"
-    ld --relocatable -z noexecstack "$work/rust.o" "$work/forwarders.o" "$work"/*.c.o -o "$1"
-    objcopy --keep-global-symbols="$work/exports" --strip-debug \
+        -DTREK_INTERFACE="\"$interface\"" "$root/stacktrek/link/$machine.S" -o "$work/forwarders.o"
+    "${CROSS}ld" --relocatable -z noexecstack "$work/rust.o" "$work/forwarders.o" "$work"/*.c.o -o "$1"
+    "${CROSS}objcopy" --keep-global-symbols="$work/exports" --strip-debug \
         --remove-section=.note.gnu.property "$1"
 }
 finish "$work/stacktrek.o"
 finish "$work/shared.o" -DTREK_SHARED_LIBRARY
-ar crsD "$work/libstacktrek.a" "$work/stacktrek.o"
+"${CROSS}ar" crsD "$work/libstacktrek.a" "$work/stacktrek.o"
 
 # nodelete: the SIGSEGV handler and the destructors of threads outlive any dlclose.
 echo '{ global: trek_*; local: *; };' >"$work/version-script"

@@ -9,6 +9,8 @@ tidy() {
     case $1 in
     *.cpp) flags=(-std=c++17) ;;
     lexac/runtime/* | stacktrek/link/*) flags=(-std=gnu11 -D_GNU_SOURCE) ;;
+    */jni_body.c) flags=(-std=gnu11 -isystem "$JDK/include" -isystem "$JDK/include/linux") ;;
+    c-tests/machines/*) flags=(-std=gnu11 --target=aarch64-linux-gnu -march=armv8.3-a+sve) ;;
     *) flags=(-std=gnu11) ;;
     esac
     report=$(clang-tidy --quiet "$1" -- "${flags[@]}" -Wall -Wextra \
@@ -17,6 +19,8 @@ tidy() {
     return 1
 }
 export -f tidy
+JDK=$(dirname "$(dirname "$(realpath "$(command -v javac)")")")
+export JDK
 
 find benches c-tests examples lexac stacktrek/link \
     \( -path benches/programs -o -path benches/everyday \) -prune -o \

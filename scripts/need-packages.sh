@@ -37,7 +37,10 @@ for job in "$@"; do
         need g++-aarch64-linux-gnu has_command aarch64-linux-gnu-g++
         need qemu-user has_command qemu-aarch64
         ;;
-    lint) need clang-tidy has_command clang-tidy ;;&
+    lint)
+        need clang-tidy has_command clang-tidy
+        need default-jdk-headless has_command javac
+        ;;&
     lint | bench)
         need g++ has_command g++
         need libboost-context-dev has_header boost/context/fiber.hpp c++

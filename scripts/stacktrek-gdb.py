@@ -38,10 +38,14 @@ class Index(NamedTuple):
 class Context(NamedTuple):
     """The registers that a stopped segment has saved."""
 
-    rbx: int
-    rbp: int
-    rip: int
-    rsp: int
+    base: int
+    frame: int
+    pc: int
+    sp: int
+
+
+# Their names, by the start of gdb's name for the machine.
+REGISTERS = {"i386": ("rbx", "rbp", "rip", "rsp"), "aarch64": ("x19", "x29", "pc", "sp")}
 
 
 class Continuation(NamedTuple):
@@ -97,7 +101,7 @@ def describe(index: Index, outermost: int) -> Continuation:
     is_packed = bool(read(outermost + index.hooks, "H")[0] & index.packed_hook)
     if not is_packed and all(is_resident(index, segment) for segment in chain):
         (sp,) = read(chain[0] + index.sp)
-        context = Context(*read(sp, "QQQ"), rsp=sp + index.context_size)
+        context = Context(*read(sp, "QQQ"), sp=sp + index.context_size)
     kind = KINDS[read(outermost + index.kind, "B")[0]]
     return Continuation(read(outermost + index.ticket)[0], kind, len(chain), is_packed, context)
 
@@ -122,10 +126,11 @@ class Splice(gdb.unwinder.Unwinder):
     def __call__(self, frame: gdb.PendingFrame) -> Optional["gdb.UnwindInfo"]:
         if self.context is None or frame.level() != 0:
             return None
-        pc = frame.read_register("rip")
+        names = REGISTERS[frame.architecture().name().split(":")[0]]
+        pc = frame.read_register(names[2])
         # A frame at address 0 is inside any other, so gdb sees no corrupt stack.
         info = frame.create_unwind_info(FrameId(gdb.Value(0).cast(pc.type), pc))
-        for name, value in self.context._asdict().items():
+        for name, value in zip(names, self.context):
             info.add_saved_register(name, gdb.Value(value).cast(gdb.lookup_type("unsigned long")))
         return info
 

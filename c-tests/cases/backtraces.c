@@ -27,8 +27,9 @@ NOINLINE static void check_walks(void) {
 #ifdef TEST_FRAME_POINTERS
     void **frame = __builtin_frame_address(0);
     for (count = 0; count < MOST_FRAMES; frame = frame[0]) {
-        frames[count++] = frame[1];
-        if (frame[1] == expected[0]) break;
+        // Above the address there may be a signature.
+        frames[count] = (void *)((uintptr_t)frame[1] % (UINT64_C(1) << TREK_ADDRESS_BITS));
+        if (frames[count++] == expected[0]) break;
     }
     check_meets_expected(frames, count);
 #endif

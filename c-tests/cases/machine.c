@@ -1,4 +1,5 @@
-// What the System V ABI promises a function still holds across every switch.
+// What the ABI promises a function still holds across every switch.
+#include "machine.h"
 #include "effects.h"
 
 #include <alloca.h>
@@ -6,7 +7,7 @@
 #include <string.h>
 #include <time.h>
 
-// The frame address is 16 below the stack pointer of the call.
+// The frame address is a multiple of 16 below the stack pointer of the call.
 NOINLINE static void check_alignment(void) {
     uintptr_t frame = (uintptr_t)__builtin_frame_address(0);
     OPAQUE(frame);
@@ -19,14 +20,7 @@ NOINLINE static void trash(void) {
     char junk[512];
     char *escaped = memset(junk, 0xEE, sizeof junk);
     OPAQUE(escaped);
-    __asm__ volatile(
-        ".irp r,ax,bx,cx,dx,si,di,8,9,10,11,12,13,14,15\n mov $-1, %%r\\r\n .endr\n"
-        ".irp n,0,1,2,3,4,5,6,7,8,9,10,11,12,13,14,15\n pcmpeqd %%xmm\\n, %%xmm\\n\n .endr"
-        :
-        :
-        : "rax", "rbx", "rcx", "rdx", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13", "r14",
-          "r15", "xmm0", "xmm1", "xmm2", "xmm3", "xmm4", "xmm5", "xmm6", "xmm7", "xmm8", "xmm9",
-          "xmm10", "xmm11", "xmm12", "xmm13", "xmm14", "xmm15");
+    TRASH_REGISTERS();
 }
 
 CLAUSE(trash_and_return) {

@@ -1,6 +1,7 @@
 // What a branch of trek_par has from its caller, and what the pool's threads keep out.
 #define _GNU_SOURCE
 #include "effects.h"
+#include "machine.h"
 
 #include <fenv.h>
 #include <pthread.h>
@@ -10,7 +11,6 @@
 #include <stdlib.h>
 #include <sys/wait.h>
 #include <unistd.h>
-#include <xmmintrin.h>
 
 static void use_threads(const char *count) { CHECK_EQ(setenv("STACKTREK_THREADS", count, 1), 0); }
 static void do_nothing(void *env UNUSED) {}
@@ -23,11 +23,10 @@ static void meet(void) {
     while (atomic_load(&arrivals) < both) sched_yield();
 }
 
-// MXCSR less its exception flags, and the x87 control word.
 static long float_mode(void) {
     fenv_t state;
     CHECK_EQ(fegetenv(&state), 0);
-    return (long)(state.__mxcsr & ~0x3fU) << 16 | state.__control_word;
+    return FLOAT_MODE_OF(state);
 }
 
 static void meet_and_expect_mode(void *mode) {
@@ -47,7 +46,7 @@ NATIVE_TEST(a_branch_has_the_floating_point_mode_of_its_caller) {
         CHECK_EQ(fesetround(roundings[i]), 0);
         expect_mode_on_two_threads();
     }
-    _MM_SET_FLUSH_ZERO_MODE(_MM_FLUSH_ZERO_ON);
+    FLUSH_TO_ZERO();
     expect_mode_on_two_threads();
 }
 
@@ -60,7 +59,7 @@ static void divide_by_zero(void *env UNUSED) {
 NATIVE_TEST(an_earlier_branchs_exception_does_not_trap_in_a_later_one) {
     use_threads("2");
     trek_par(divide_by_zero, NULL, divide_by_zero, NULL);
-    CHECK(feenableexcept(FE_DIVBYZERO) != -1);
+    if (feenableexcept(FE_DIVBYZERO) == -1) skip_case("this processor cannot trap");
     expect_mode_on_two_threads();
 }
 
@@ -97,7 +96,7 @@ static bool is_blocked(int signal) {
 
 static void meet_and_check_mask(void *env UNUSED) {
     meet();
-    CHECK(is_blocked(SIGINT) && is_blocked(SIGCHLD) && is_blocked(SIGALRM) && is_blocked(SIGRTMAX));
+    CHECK(is_blocked(SIGINT) && is_blocked(SIGCHLD) && is_blocked(SIGALRM) && is_blocked(SIGRTMIN));
     CHECK(!is_blocked(SIGSEGV) && !is_blocked(SIGBUS) && !is_blocked(SIGFPE));
 }
 

@@ -100,6 +100,7 @@ static int two_by_par(void) {
 }
 
 NATIVE_TEST(par_works_in_a_child_forked_after_the_pool_started) {
+    skip_if_emulated();
     CHECK_EQ(two_by_par(), 2);
     pid_t child = fork();
     if (child == 0) {

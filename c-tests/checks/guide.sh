@@ -1,9 +1,21 @@
 #!/bin/bash
-# usage: guide.sh ARCHIVE
-# The C guide's first program prints what the guide says.
+# usage: guide.sh ARCHIVE PAGE LANGUAGE COMPILER...
+# Each whole program on the page runs, and prints the text block that follows it, if one does.
 set -euo pipefail
-root=$(dirname "$0")/../..
-first_block() { awk -v fence="\`\`\`$1" '$0 == fence { on = 1; next } on && /^```/ { exit } on' "$root/docs/c-guide.md"; }
+root=$(realpath "$(dirname "$0")/../..")
+archive=$1 page=$2 language=$3
+work=$(mktemp -d) && trap 'rm -rf "$work"' EXIT
 
-first_block c | cc -Wall -Wextra -Werror -I "$root/include" -x c - -x none "$1" -lpthread -ldl -lm -o guide
-./guide | diff -u <(first_block text) -
+awk -v language="$language" -v work="$work" '
+    /^```/ && file { file = ""; next }
+    $0 == "```" language { file = work "/" ++count "." language; next }
+    $0 == "```text" && count && !seen[count]++ { file = work "/" count ".out"; next }
+    /^#/ && !file { seen[count]++ }
+    file { print > file }' "$root/$page"
+
+programs=$(grep -l 'int main' "$work"/*."$language")
+for program in $programs; do
+    "${@:4}" -Wall -Werror -I "$root/include" "$program" "$archive" -lpthread -ldl -lm -o "$work/program"
+    "$work/program" >"$work/printed"
+    [ ! -e "${program%.*}.out" ] || diff -u "${program%.*}.out" "$work/printed"
+done

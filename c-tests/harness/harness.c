@@ -54,7 +54,14 @@ void check_notes_at(const char *file, int line, const char *expected) {
     notes[0] = '\0';
 }
 
+static bool is_emulated(void) { return getenv("TEST_EMULATED"); }
+
+void skip_if_emulated(void) {
+    if (is_emulated()) skip_case("the emulator has its own memory, limits and signals");
+}
+
 long status_kib(const char *field) {
+    skip_if_emulated();
     FILE *status = fopen("/proc/self/status", "r");
     CHECK(status);
     size_t length = strlen(field);
@@ -106,6 +113,13 @@ static bool passes(const test_case *test) {
     errors[fread(errors, 1, sizeof errors - 1, stream)] = '\0';
     fclose(stream);
 
+    char *emulators_note = is_emulated() ? strstr(errors, "qemu: uncaught target signal") : NULL;
+    if (emulators_note) *emulators_note = '\0';
+
+    if (test->signs_returns && is_error_line(errors, "return addresses are signed")) {
+        printf("skip %s: TREK_VIRTUAL is refused\n", test->name);
+        return true;
+    }
     if (WIFEXITED(status) && WEXITSTATUS(status) == SKIPPED) {
         printf("skip %s: %s\n", test->name, errors);
         return true;

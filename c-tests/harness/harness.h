@@ -23,6 +23,8 @@ typedef struct test_case {
     bool slow;
     // HANDLE_COPYING uses TREK_MULTISHOT, not TREK_VIRTUAL.
     bool in_place;
+    // It is built to sign return addresses, so TREK_VIRTUAL may be refused.
+    bool signs_returns;
     struct test_case *next;
 } test_case;
 
@@ -33,6 +35,7 @@ __attribute__((noreturn, format(printf, 3, 4))) void fail_at(const char *file, i
                                                              const char *format, ...);
 // Ends a case that this machine cannot run.
 __attribute__((noreturn)) void skip_case(const char *reason);
+void skip_if_emulated(void);
 
 // The notes are words joined by spaces. They are not on any stack, so all copies share them.
 __attribute__((format(printf, 1, 2))) void note(const char *format, ...);
@@ -45,12 +48,19 @@ long status_kib(const char *field);
 }
 #endif
 
+#ifdef __ARM_FEATURE_PAC_DEFAULT
+#define SIGNS_RETURNS true
+#else
+#define SIGNS_RETURNS false
+#endif
+
 #define REGISTER(function, id, settings)                                                           \
     __attribute__((constructor)) static void register_##id(void) {                                 \
         static test_case test;                                                                     \
         test.file = __FILE__;                                                                      \
         test.name = #id;                                                                           \
         test.run = function;                                                                       \
+        test.signs_returns = SIGNS_RETURNS;                                                        \
         settings;                                                                                  \
         register_case(&test);                                                                      \
     }

@@ -12,6 +12,7 @@
 enum { GUARD_INSTALL = 102, PAGE = 4096 };
 
 bool has_guard_regions(void) {
+    skip_if_emulated();
     void *page = mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     CHECK(page != MAP_FAILED);
     bool installed = madvise(page, PAGE, GUARD_INSTALL) == 0;
@@ -42,6 +43,7 @@ void refuse_guard_regions(void) {
 void ignore_guard_regions(void) { answer_guard_install(0); }
 
 void lock_memory(int flags) {
+    skip_if_emulated();
     const size_t plenty = (size_t)2 << 30;
     if (mlockall(flags) != 0) skip_case("this process may not lock its memory");
     void *trial = mmap(NULL, plenty, PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_LOCKED, -1, 0);

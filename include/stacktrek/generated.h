@@ -19,8 +19,8 @@
 // A header's address has this many low zero bits, which a ticket leaves out.
 #define TREK_TICKET_SHIFT 6
 
-// Linux maps nothing above 2^47 unless it is asked to.
-#define TREK_TICKET_STEP (UINT64_C(1) << 41)
+// The count starts above the address.
+#define TREK_TICKET_STEP (UINT64_C(1) << (TREK_ADDRESS_BITS - TREK_TICKET_SHIFT))
 
 // Translation stops here: what lies outside may be running on another thread.
 #define TREK_FORK (UINT64_C(1) << 1)
@@ -36,8 +36,6 @@
 
 // The layer above has its frames down to `floor`, and `pager` says where.
 #define TREK_THAWED (UINT64_C(1) << 13)
-
-#define TREK_CONTEXT_SIZE 160
 
 // A context starts with this many bytes of saved registers.
 #define TREK_CONTEXT_REGISTERS 16
@@ -107,8 +105,8 @@ typedef struct trek_landing {
   uintptr_t offset;
 } trek_landing;
 
-// `rbx`, `rbp` and `r12` to `r15`.
-typedef uintptr_t trek_saved[6];
+// The registers that a function keeps for its caller, in the machine's order. It has room for any's.
+typedef uintptr_t trek_saved[20];
 
 typedef void (*trek_action)(void *env);
 
@@ -142,10 +140,10 @@ typedef struct trek_row {
   int32_t return_address;
   // 0 for the identity.
   int32_t hopper;
-  // From the stack pointer to just above the frame's own return address.
+  // From the stack pointer to the top of the frame, where its caller's is.
   uint32_t frame_size;
-  // Four bits for each saved register: how many words below that it is, or 0.
-  // The next bit says that the size is from the frame pointer instead. Then comes `ROW_IS_PINNED`.
+  // Where the frame has saved registers, in the machine's own way. Bit 24 says that the size is
+  // from the frame pointer instead. Then comes `ROW_IS_PINNED`.
   uint32_t saves;
 } trek_row;
 
@@ -197,7 +195,7 @@ typedef struct trek_segment {
   uintptr_t cleanup;
   struct trek_entry *labels;
   uint32_t label_capacity;
-  // In its zone, if it has one. Other threads may read it.
+  // In its zone, if it has one. Other threads may read it, and then check it against their own list.
   uint32_t position;
   uintptr_t limit;
   // No other segment has held a label that it made from this one on. If 0, any may have.
@@ -246,6 +244,7 @@ typedef struct trek_walk {
   uintptr_t depth;
   // How far above that its extra arguments start.
   uintptr_t arguments;
+  uintptr_t return_address;
   trek_saved saved;
   // For an abort.
   uintptr_t clause;
@@ -277,7 +276,7 @@ typedef struct trek_schedule {
 typedef struct trek_cache {
   // Free stacks of `size` bytes, linked by `next_free`.
   trek_link free;
-  // How many more stacks it takes. Only its thread writes this.
+  // How many more stacks it takes. Only its thread writes this; another reads it only for a count.
   intptr_t room;
   uintptr_t size;
   struct trek_schedule sweeps;
@@ -320,7 +319,7 @@ typedef struct trek_thread {
   struct trek_cache cache;
   struct trek_exit exit;
   uintptr_t signal_stack;
-  // The kinds of register that the processor is known to lack, as bits of XCR0.
+  // The kinds of register that the processor is known to lack, as the machine's header numbers them.
   uint32_t absent_registers;
   bool has_sought_cxx_runtime;
 } trek_thread;
@@ -444,6 +443,9 @@ trek_ref trek_ref_of(void *address);
 
 // The variable's address in the running copy.
 void *trek_deref(trek_ref reference);
+
+// For code that is built to sign its return addresses, and has a `TREK_VIRTUAL` clause.
+void trek_refuse_if_signing(void);
 
 // An empty segment, to be entered.
 struct trek_segment *trek_segment_get(void);

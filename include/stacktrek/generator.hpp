@@ -100,7 +100,7 @@ template <typename T> class generator {
     template <typename Body,
               typename = std::enable_if_t<std::is_invocable_v<std::decay_t<Body> &, yielder &>>>
     generator(Body &&body) // NOLINT(bugprone-forwarding-reference-overload): no generator is a body
-        : body_(new closure<std::decay_t<Body>>(std::forward<Body>(body))) {}
+        : body_(new closure<std::decay_t<Body>>(std::in_place, std::forward<Body>(body))) {}
 
     generator(generator &&other) noexcept { swap(other); }
     generator &operator=(generator other) noexcept {
@@ -128,9 +128,7 @@ template <typename T> class generator {
 
     template <typename Body> struct closure final : any_body {
         template <typename Given>
-        explicit closure(Given &&given)
-            : body(std::forward<Given>(given)) {
-        } // NOLINT(bugprone-forwarding-reference-overload): it is never copied
+        closure(std::in_place_t, Given &&given) : body(std::forward<Given>(given)) {}
         void run(yielder &yield) override { body(yield); }
         Body body;
     };

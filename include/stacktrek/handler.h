@@ -23,7 +23,7 @@ TREK_INLINE __attribute__((__flatten__)) trek_word trek_inline_body(trek_body bo
 
 /* The library sees the C++ runtime of an executable by itself. */
 TREK_INLINE void trek_before_handle(void) {
-#if defined(__cplusplus) && defined(__PIC__) && !defined(__PIE__)
+#if defined(__cplusplus) && defined(TREK_IN_MODULE_)
     if (TREK_UNLIKELY(!trek_thread_get()->has_sought_cxx_runtime)) trek_seek_cxx_runtime();
 #endif
 }

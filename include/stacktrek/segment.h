@@ -2,7 +2,7 @@
 #ifndef TREK_SEGMENT_H
 #define TREK_SEGMENT_H
 
-#include "x86_64.h"
+#include "switches.h"
 
 #define TREK_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define TREK_UNLIKELY(condition) __builtin_expect(!!(condition), 0)

@@ -1,35 +1,21 @@
-/* The way into each switch. stacktrek/src/arch/x86_64.rs describes the other side. Private. */
+/* The way into each switch on x86-64. stacktrek/src/arch/x86_64/ has the other side. Private. */
 #ifndef TREK_X86_64_H
 #define TREK_X86_64_H
 
-#if !defined(__x86_64__) || !defined(__linux__) || defined(__ILP32__)
-#error "stacktrek runs on x86-64 Linux only"
-#endif
+#include "x86_64_registers.h"
 
-/* Its second stack belongs to the thread, so bodies would overwrite each other's arrays. */
-#ifdef __has_feature
-#if __has_feature(safe_stack)
-#error "stacktrek cannot switch SafeStack's second stack; build without -fsanitize=safe-stack"
-#endif
-#endif
-
-#include "generated.h"
-#include "registers.h"
-
-#define TREK_INLINE static inline __attribute__((__always_inline__, __unused__))
+#define TREK_CONTEXT_SIZE 160
+/* Linux maps nothing higher unless it is asked to. */
+#define TREK_ADDRESS_BITS 47
 
 /* For either syntax, as -masm=intel applies to inline assembly too. */
 #define TREK_ASM_(att, intel) "{" att "|" intel "}"
 
-/* A compiler expects no exception from an `asm`. So where frames have something to run for one,
- * each switch has the mark that trek_switch_deliver looks for, and is told of it in rdx. */
+/* With exceptions it has the mark that trek_switch_deliver looks for. */
 #ifdef __EXCEPTIONS
 #define TREK_GO_ON_ "\n\tud2\n\tud2\n\tud2\n1:\t" TREK_ASM_("xor %%edx, %%edx", "xor edx, edx")
-#define TREK_RETHROW_(exception)                                                                   \
-    if (__builtin_expect((exception) != 0, 0)) trek_rethrow(NULL, (trek_word)(exception))
 #else
 #define TREK_GO_ON_ "\n1:"
-#define TREK_RETHROW_(exception) (void)(exception)
 #endif
 
 /* Through the GOT, because a lazy PLT entry would write over the red zone. */
@@ -43,6 +29,7 @@
                          : "+a"(target), "+c"(function), "+D"(env), "+S"(value), "+d"(extra)       \
                          :                                                                         \
                          : TREK_CLOBBERS_);                                                        \
+    TREK_FORGET_(function), TREK_FORGET_(env), TREK_FORGET_(value);                                \
     TREK_RETHROW_(extra)
 
 #define TREK_CALLING_SWITCH_(name, target, function, first, second)                                \
@@ -52,6 +39,7 @@
                            "=d"(exception)                                                         \
                          :                                                                         \
                          : TREK_CLOBBERS_);                                                        \
+    TREK_FORGET_(function), TREK_FORGET_(first), TREK_FORGET_(second);                             \
     TREK_RETHROW_(exception)
 
 #define TREK_RESUMING_SWITCH_(name, target, value)                                                 \
@@ -60,25 +48,27 @@
                          : "+a"(target), "+S"(value), "=d"(exception)                              \
                          :                                                                         \
                          : "rcx", "rdi", TREK_CLOBBERS_);                                          \
+    TREK_FORGET_(value);                                                                           \
     TREK_RETHROW_(exception)
 
-#ifdef __cplusplus
-extern "C" {
-#endif
+#define TREK_PASSING_SWITCH_(name, target, next, value)                                            \
+    uintptr_t exception;                                                                           \
+    __asm__ __volatile__(TREK_JUMP_(name)                                                          \
+                         : "+a"(target), "+D"(next), "+S"(value), "=d"(exception)                  \
+                         :                                                                         \
+                         : "rcx", TREK_CLOBBERS_);                                                 \
+    TREK_FORGET_(next), TREK_FORGET_(value);                                                       \
+    TREK_RETHROW_(exception)
 
-/* Runs body(first, second), until it returns or an abort comes down at the landing. */
-trek_outcome trek_switch_guard(uintptr_t first, uintptr_t second, trek_landing *landing,
-                               uintptr_t body);
+/* These two do not come back. */
+#define TREK_LEAVING_SWITCH_(name, target, function, env, value, extra)                            \
+    __asm__ __volatile__(TREK_JUMP_(name)                                                          \
+                         :                                                                         \
+                         : "a"(target), "c"(function), "D"(env), "S"(value), "d"(extra)            \
+                         : "r8", "memory")
 
-/* trek_jump_resume, in constant stack if a clause reaches it by tail calls alone. */
-trek_word trek_switch_resume_last(uintptr_t target, trek_word value);
-
-/* Not to be called: it is the return address of the last frame on a thawed segment's stack. */
-void trek_switch_underflow(void);
-
-#ifdef __cplusplus
-}
-#endif
+#define TREK_QUITTING_SWITCH_(name, target, next, value)                                           \
+    __asm__ __volatile__(TREK_JUMP_(name) : : "a"(target), "D"(next), "S"(value) : "r8", "memory")
 
 /* The address of a thread-local variable of the executable. Volatile, so that it is not carried
  * across a switch, perhaps to another thread. */
@@ -93,31 +83,10 @@ void trek_switch_underflow(void);
         trek_local_;                                                                               \
     })
 
-#if defined(__PIC__) && !defined(__PIE__)
-
-/* This code may be in a plug-in, which a relocation against a thread-local would keep from loading.
- * So each module asks for the Thread's offset, before its other constructors run. */
-#ifdef __cplusplus
-extern "C" {
-#endif
-/* Weak, for a module that takes only types from this header. */
-__attribute__((__weak__, __visibility__("default"))) intptr_t trek_thread_offset(void);
-extern __attribute__((__visibility__("hidden"))) intptr_t trek_module_offset;
-__attribute__((__weak__)) intptr_t trek_module_offset;
-#ifdef __cplusplus
-}
-#endif
-
-static void trek_module_start(void) {
-    if (trek_thread_offset) trek_module_offset = trek_thread_offset();
-}
-static void (*trek_module_constructor)(void)
-    __attribute__((__used__, __section__(".init_array.00000"))) = trek_module_start;
-
+#ifdef TREK_IN_MODULE_
 #define TREK_THREAD_OFFSET_ATT_ "%[offset]"
 #define TREK_THREAD_OFFSET_INTEL_ "%[offset]"
 #define TREK_THREAD_OFFSET_INPUT_ [offset] "m"(trek_module_offset)
-
 #else
 #define TREK_THREAD_OFFSET_ATT_ "trek_this_thread@gottpoff(%%rip)"
 #define TREK_THREAD_OFFSET_INTEL_ "[rip + trek_this_thread@gottpoff]"
@@ -169,97 +138,6 @@ TREK_INLINE uintptr_t trek_stack_pointer(void) {
     uintptr_t sp;
     __asm__ __volatile__(TREK_ASM_("mov %%rsp, %0", "mov %0, rsp") : "=r"(sp));
     return sp;
-}
-
-TREK_INLINE trek_word trek_jump_enter(trek_segment *segment, uintptr_t body, uintptr_t first,
-                                      uintptr_t second) {
-    uintptr_t target = (uintptr_t)segment;
-    TREK_CALLING_SWITCH_("trek_switch_enter", target, body, first, second);
-    return (trek_word)target;
-}
-
-/* For a body that returns by a jump. */
-TREK_INLINE trek_word trek_jump_enter_by_jump(trek_segment *segment, uintptr_t body,
-                                              uintptr_t first) {
-    uintptr_t target = (uintptr_t)segment, second = 0;
-    TREK_CALLING_SWITCH_("trek_switch_enter_by_jump", target, body, first, second);
-    return (trek_word)target;
-}
-
-TREK_INLINE uintptr_t trek_jump_aside(uintptr_t (*function)(uintptr_t, uintptr_t), uintptr_t first,
-                                      uintptr_t second) {
-    uintptr_t result = 0;
-    TREK_CALLING_SWITCH_("trek_switch_aside", result, function, first, second);
-    return result;
-}
-
-TREK_INLINE trek_word trek_jump_capture(trek_segment *segment, uintptr_t clause, uintptr_t env,
-                                        trek_word value, uintptr_t k) {
-    uintptr_t target = (uintptr_t)segment;
-    TREK_SWITCH_("trek_switch_capture", target, clause, env, value, k);
-    return (trek_word)target;
-}
-
-TREK_INLINE __attribute__((__noreturn__)) void trek_jump_unwind(trek_segment *segment,
-                                                                uintptr_t clause, uintptr_t env,
-                                                                trek_word value,
-                                                                uintptr_t landing) {
-    __asm__ __volatile__(TREK_JUMP_("trek_switch_unwind")
-                         :
-                         : "a"(segment), "c"(clause), "D"(env), "S"(value), "d"(landing)
-                         : "r8", "memory");
-    __builtin_unreachable();
-}
-
-/* A capture whose clause has run already. `next` is 0, or the target of its tail resume. */
-TREK_INLINE trek_word trek_jump_pass(trek_segment *segment, uintptr_t next, trek_word value) {
-    uintptr_t target = (uintptr_t)segment, exception;
-    __asm__ __volatile__(TREK_JUMP_("trek_switch_pass")
-                         : "+a"(target), "+D"(next), "+S"(value), "=d"(exception)
-                         :
-                         : "rcx", TREK_CLOBBERS_);
-    TREK_RETHROW_(exception);
-    return (trek_word)target;
-}
-
-/* The same for an abort, which meets no clean-up. */
-TREK_INLINE __attribute__((__noreturn__)) void trek_jump_quit(trek_segment *segment, uintptr_t next,
-                                                              trek_word value) {
-    __asm__ __volatile__(TREK_JUMP_("trek_switch_quit")
-                         :
-                         : "a"(segment), "D"(next), "S"(value)
-                         : "r8", "memory");
-    __builtin_unreachable();
-}
-
-TREK_INLINE trek_word trek_jump_resume(trek_segment *segment, trek_word value) {
-    uintptr_t target = (uintptr_t)segment;
-    TREK_RESUMING_SWITCH_("trek_switch_resume", target, value);
-    return (trek_word)target;
-}
-
-/* `target` is from trek_cont_prepare. */
-TREK_INLINE trek_word trek_jump_resume_any(uintptr_t target, trek_word value) {
-    TREK_RESUMING_SWITCH_("trek_switch_resume_any", target, value);
-    return (trek_word)target;
-}
-
-TREK_INLINE void trek_jump_discard(trek_segment *segment) {
-    uintptr_t target = (uintptr_t)segment;
-    trek_word unused = 0;
-    TREK_RESUMING_SWITCH_("trek_switch_discard", target, unused);
-}
-
-/* Points the link of `segment` at the context of its parent, for backtraces. */
-TREK_INLINE void trek_link_frames(const trek_segment *segment) {
-    *(uintptr_t *)(segment->base - TREK_LINK_SIZE) = segment->parent->sp + TREK_CONTEXT_RECORD;
-}
-
-/* A word of no particular value, which costs no instruction. */
-TREK_INLINE trek_word trek_any_word(void) {
-    trek_word word;
-    __asm__ __volatile__("" : "=r"(word));
-    return word;
 }
 
 /* Loads a field that never changes, so that the compiler may keep it across a switch. */

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 
-use crate::linux::PAGE_SIZE;
+use crate::arch::page_size;
 use crate::segment::hook;
 use crate::stack::can_hold;
 use crate::{Error, Link, Pointers, Schedule, Segment, in_place, pack, pool, tools};
@@ -21,7 +21,7 @@ const MOST_SPARE_HEADERS: usize = 1024;
 pub struct Cache {
     /// Free stacks of `size` bytes, linked by `next_free`.
     pub free: Link,
-    /// How many more stacks it takes. Only its thread writes this.
+    /// How many more stacks it takes. Only its thread writes this; another reads it only for a count.
     pub room: AtomicIsize,
     pub size: Cell<usize>,
     pub sweeps: Schedule,
@@ -69,7 +69,7 @@ impl Cache {
     pub unsafe fn start(&self, size: usize, hooks: u16) -> Result<&'static Segment, Error> {
         pool::prepare_for_forks();
         self.sweeps.start();
-        self.size.set(size.next_multiple_of(PAGE_SIZE));
+        self.size.set(size.next_multiple_of(page_size()));
         self.capacity.store(FIRST_CAPACITY, Relaxed);
         self.room.store(FIRST_CAPACITY, Relaxed);
         let mut pool = pool::lock();
@@ -141,7 +141,7 @@ impl Cache {
 
     /// Sets the size of the stacks that `get_stack` returns.
     pub fn set_size(&self, size: usize) {
-        let size = size.next_multiple_of(PAGE_SIZE);
+        let size = size.next_multiple_of(page_size());
         if size != self.size.replace(size) {
             self.give_to_pool(usize::MAX);
         }

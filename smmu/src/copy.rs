@@ -5,7 +5,7 @@ use std::mem::MaybeUninit;
 use std::{ptr, slice};
 
 use crate::segment::hook;
-use crate::{Cache, Error, Pointers, Segment, tools};
+use crate::{Cache, Error, Pointers, Segment, arch, tools};
 
 const WORD: usize = size_of::<usize>();
 /// As an address this is not canonical, so following it faults.
@@ -14,9 +14,9 @@ const POISON: u8 = 0xdb;
 /// Where the live bytes of one segment went.
 #[derive(Clone, Copy)]
 pub(crate) struct Move {
-    start: usize,
-    length: usize,
-    offset: usize,
+    pub start: usize,
+    pub length: usize,
+    pub offset: usize,
 }
 
 impl Move {
@@ -67,7 +67,7 @@ fn empty_copy(cache: &Cache, source: &Segment) -> Result<&'static Segment, Error
 }
 
 /// Frames have padding, so their words may never have been written.
-type Slot = MaybeUninit<usize>;
+pub(crate) type Slot = MaybeUninit<usize>;
 
 #[inline]
 unsafe fn words<'a>(segment: &Segment) -> &'a [Slot] {
@@ -90,43 +90,12 @@ fn read(word: &Slot) -> usize {
 
 #[inline]
 fn copy_rebasing(from: &[Slot], to: &mut [Slot], moved: Move) {
-    #[cfg(target_arch = "x86_64")]
-    if from.len() >= LANES && to.len() == from.len() && is_x86_feature_detected!("avx2") {
-        // SAFETY: the processor has it, and the lengths are as it needs.
-        return unsafe { copy_rebasing_avx2(from, to, moved) };
+    if arch::copy_rebasing(from, to, moved) {
+        return;
     }
     for (to, from) in to.iter_mut().zip(from) {
         to.write(moved.apply(read(from)));
     }
-}
-
-const LANES: usize = 4;
-
-/// Whole vectors only: the last one overlaps its neighbour.
-///
-/// # Safety
-/// The slices have one length, of at least `LANES`.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-unsafe fn copy_rebasing_avx2(from: &[Slot], to: &mut [Slot], moved: Move) {
-    use std::arch::x86_64::*;
-    // There is only a signed comparison, so both sides have their sign bits flipped.
-    let bias = _mm256_set1_epi64x(i64::MIN.wrapping_sub(moved.start as i64));
-    let length = _mm256_set1_epi64x(i64::MIN.wrapping_add(moved.length as i64));
-    let offset = _mm256_set1_epi64x(moved.offset as i64);
-    let last = from.len() - LANES;
-    let (from, to) = (from.as_ptr(), to.as_mut_ptr());
-    // SAFETY: `at` is at most `last`, so a whole vector lies in each slice.
-    let copy_at = |at: usize| unsafe {
-        let words = _mm256_loadu_si256(from.add(at).cast());
-        let is_covered = _mm256_cmpgt_epi64(length, _mm256_add_epi64(words, bias));
-        let rebased = _mm256_add_epi64(words, _mm256_and_si256(is_covered, offset));
-        _mm256_storeu_si256(to.add(at).cast(), rebased);
-    };
-    for vector in 0..last.div_ceil(LANES) {
-        copy_at(vector * LANES);
-    }
-    copy_at(last);
 }
 
 #[inline(never)]

@@ -6,16 +6,16 @@ use std::ops::Range;
 use std::ptr;
 use std::sync::atomic::{AtomicPtr, Ordering::Relaxed};
 
+use crate::arch::page_size;
 use crate::label::new_name;
 use crate::limits::explain;
-use crate::linux::{self, PAGE_SIZE};
+use crate::linux;
 use crate::segment::{FIRST_TICKET, Header, TICKET_SHIFT};
 use crate::slots::{MOST_SLOTS, Slots};
 use crate::{Error, Segment, tools};
 
 const PER_BLOCK: usize = MOST_SLOTS;
 const BLOCK_SIZE: usize = PER_BLOCK * size_of::<Header>();
-const _: () = assert!(BLOCK_SIZE.is_multiple_of(PAGE_SIZE));
 
 /// Blocks are reserved many at a time. Scattered among the stacks, each would keep a page table.
 pub const ARENA_SIZE: usize = 64 * BLOCK_SIZE;
@@ -126,9 +126,11 @@ impl Headers {
         let is_unused = block.taken.not_any();
         self.with_room.insert(start);
         // The next header comes from the first block, so that one is worth keeping.
-        if is_unused && self.with_room.len() > 1 {
+        let pages =
+            start.next_multiple_of(page_size())..(start + BLOCK_SIZE) / page_size() * page_size();
+        if is_unused && self.with_room.len() > 1 && !pages.is_empty() {
             // SAFETY: no header of the block is taken.
-            unsafe { linux::decommit(start, BLOCK_SIZE) };
+            unsafe { linux::decommit(pages.start, pages.len()) };
         }
     }
 }

@@ -34,6 +34,7 @@ impl Sharing {
 }
 
 /// The right to change who is on a stack. A second thread gets an error; it does not wait.
+/// Taking it acquires and giving it up releases, as a lock does, which orders the rest of `Sharing`.
 struct Turn(&'static Sharing);
 
 impl Turn {

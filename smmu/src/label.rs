@@ -50,6 +50,7 @@ pub struct Entry {
 type NamePage = [AtomicPtr<Segment>; NAMES_PER_PAGE];
 
 /// The segment that each name was given to. It starts as zeroes, so it takes no room in a file.
+/// A page and an entry are each stored with release and loaded with acquire, and never change again.
 static MAKERS: [AtomicPtr<NamePage>; NAMES / NAMES_PER_PAGE] =
     [const { AtomicPtr::new(ptr::null_mut()) }; NAMES / NAMES_PER_PAGE];
 static NAMES_GIVEN: AtomicUsize = AtomicUsize::new(0);

@@ -17,10 +17,18 @@
 //! - **Live bytes.** Unless a segment is running, its frames are the bytes `sp..top`, and both
 //!   ends are 16-byte aligned. They are on its stack if it is resident, else in its image.
 //! - **Innermost is resident.** Of the running segments that share a stack, the innermost is on it.
+//! - **Handed over in order.** Whoever gives a chain to another thread, or lets it be copied there,
+//!   synchronises with it: by the pool's lock, a fork and its join, or the program's own means. So a
+//!   header needs no ordering of its own. The few fields that other threads read without that are
+//!   atomics, and each says why any value that they see will do.
 //! - **Late reuse.** A freed stack keeps its bytes until its thread next takes or frees one.
 
 #![doc(hidden)]
 
+/// cbindgen:ignore
+#[cfg_attr(target_arch = "aarch64", path = "arch/aarch64.rs")]
+#[cfg_attr(target_arch = "x86_64", path = "arch/x86_64.rs")]
+mod arch;
 mod cache;
 mod copy;
 mod debugger;
@@ -43,6 +51,7 @@ mod variable;
 mod weak;
 mod zone;
 
+pub use arch::ADDRESS_BITS;
 pub use cache::Cache;
 pub use copy::{dup_resumption, relocate};
 pub use debugger::DebuggerIndex;
@@ -53,7 +62,7 @@ pub use limits::tightest_limit;
 pub use pack::{Pointers, pack, unpack};
 pub use pool::live_stacks;
 pub use segment::{Link, Segment, hook};
-pub use stack::{GUARD_SIZE, map_lone_stack, unmap_lone_stack};
+pub use stack::{align_tops, guard_size, map_lone_stack, unmap_lone_stack};
 pub use sweep::{Schedule, sweep};
 pub use translation::{Found, Place, Search, find_holder, translate_address};
 pub use variable::{name_variable, translate_variable};

@@ -9,7 +9,7 @@ use nix::errno::Errno;
 use nix::sys::resource::{RLIM_INFINITY, Resource, getrlimit};
 
 use crate::Error;
-use crate::linux::PAGE_SIZE;
+use crate::arch::page_size;
 
 /// Why a mapping was refused: `otherwise`, unless it was for want of mappings or locked memory.
 pub fn explain(errno: Errno, otherwise: Error) -> Error {
@@ -29,7 +29,7 @@ pub fn tightest_limit() -> Option<&'static str> {
     let limits = [("ulimit -v", Resource::RLIMIT_AS, 0), ("ulimit -d", Resource::RLIMIT_DATA, 5)];
     let room = |(name, resource, field)| {
         let (limit, _) = getrlimit(resource).ok().filter(|&(soft, _)| soft != RLIM_INFINITY)?;
-        let used = number_in("/proc/self/statm", field).unwrap_or(0) * PAGE_SIZE;
+        let used = number_in("/proc/self/statm", field).unwrap_or(0) * page_size();
         Some((limit.saturating_sub(used as u64), name))
     };
     limits.into_iter().filter_map(room).min().map(|(_, name)| name)

@@ -10,9 +10,8 @@ use nix::errno::Errno;
 use nix::libc;
 use nix::sys::mman::{self, MapFlags, MmapAdvise, ProtFlags};
 
+use crate::arch::page_size;
 use crate::{Error, limits};
-
-pub const PAGE_SIZE: usize = 4096;
 
 /// Linux 6.13: a guard that does not split the mapping.
 const MADV_GUARD_INSTALL: c_int = 102;
@@ -74,7 +73,7 @@ unsafe fn map(address: Option<NonZero<usize>>, length: usize) -> nix::Result<usi
 /// As for [`guard`], of the page at `start`.
 unsafe fn is_locked(start: usize) -> bool {
     // SAFETY: the caller gives up the contents.
-    unsafe { mman::madvise(pointer(start), PAGE_SIZE, MmapAdvise::MADV_DONTNEED).is_err() }
+    unsafe { mman::madvise(pointer(start), page_size(), MmapAdvise::MADV_DONTNEED).is_err() }
 }
 
 /// Makes every access to the range fault.
@@ -110,8 +109,8 @@ unsafe fn guard_by_advice(start: usize, length: usize) -> bool {
             return is_accepted;
         }
         // QEMU accepts advice that it ignores. A real guard cannot be faulted in.
-        let works =
-            is_accepted && advise(start, PAGE_SIZE, libc::MADV_POPULATE_READ) == Err(Errno::EFAULT);
+        let works = is_accepted
+            && advise(start, page_size(), libc::MADV_POPULATE_READ) == Err(Errno::EFAULT);
         ADVICE.store(if works { WORKS } else { ABSENT }, Relaxed);
         works
     }
@@ -130,10 +129,14 @@ pub unsafe fn decommit(start: usize, length: usize) {
     }
 }
 
-/// For a range of at most `PAGES` whole pages.
-pub fn is_any_resident<const PAGES: usize>(range: Range<usize>) -> bool {
-    let mut states = [0; PAGES];
-    let length = range.len().min(PAGES * PAGE_SIZE);
+/// A stack has been deep if it has a page in this much. No frame steps over more.
+pub const PROBED_BYTES: usize = 128 << 10;
+
+/// For a range of whole pages, of at most `PROBED_BYTES`.
+pub fn is_any_resident(range: Range<usize>) -> bool {
+    // Enough for the smallest pages, which an emulator may have under larger ones.
+    let mut states = [0; PROBED_BYTES / 4096];
+    let length = range.len().min(PROBED_BYTES);
     // SAFETY: it writes a byte for each page. `nix` has no `mincore`.
     unsafe { libc::mincore(pointer(range.start).as_ptr(), length, states.as_mut_ptr()) };
     states.iter().any(|state| state & 1 != 0)
@@ -151,7 +154,7 @@ pub unsafe fn unmap(start: usize, length: usize) -> bool {
 pub fn total_memory() -> usize {
     // SAFETY: it only reads a setting.
     usize::try_from(unsafe { libc::sysconf(libc::_SC_PHYS_PAGES) })
-        .map_or(usize::MAX, |pages| pages.saturating_mul(PAGE_SIZE))
+        .map_or(usize::MAX, |pages| pages.saturating_mul(page_size()))
 }
 
 /// Puts `errno` back when dropped, so that taking a stack does not disturb it.

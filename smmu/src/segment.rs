@@ -4,6 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::ptr;
 use std::sync::atomic::{AtomicU32, AtomicU64};
 
+use crate::arch::ADDRESS_BITS;
 use crate::in_place::Sharing;
 use crate::label::{Entry, INLINE_LABELS, Label};
 use crate::stack::Stack;
@@ -49,8 +50,8 @@ pub mod hook {
 pub const TICKET_SHIFT: u32 = 6;
 /// The count of a new header's ticket. A rebasing copy must not take a ticket for an address.
 pub(crate) const FIRST_TICKET: u64 = 1 << 56;
-/// Linux maps nothing above 2^47 unless it is asked to.
-pub const TICKET_STEP: u64 = 1 << 41;
+/// The count starts above the address.
+pub const TICKET_STEP: u64 = 1 << (ADDRESS_BITS - TICKET_SHIFT);
 
 /// A nullable pointer to a segment.
 #[repr(transparent)]
@@ -108,11 +109,14 @@ pub struct Segment {
     pub cleanup: Cell<usize>,
     pub labels: Cell<*mut Entry>,
     pub label_capacity: Cell<u32>,
-    /// In its zone, if it has one. Other threads may read it.
+    /// In its zone, if it has one. Other threads may read it, and then check it against their own list.
     pub position: AtomicU32,
     pub limit: Cell<usize>,
 
     /// No other segment has held a label that it made from this one on. If 0, any may have.
+    ///
+    /// It only grows, and does so before a copy is handed over. So whoever runs the copy sees at least
+    /// that value, and an older one is true of every chain that its reader can be on.
     pub first_uncopied: AtomicU64,
     /// A depth below `top`.
     pub floor: Cell<usize>,

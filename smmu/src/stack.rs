@@ -8,21 +8,36 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
+use crate::arch::page_size;
 use crate::limits::explain;
-use crate::linux::{self, KeepErrno, PAGE_SIZE};
+use crate::linux::{self, KeepErrno};
 use crate::slots::{MOST_SLOTS, Slots};
 use crate::{Error, tools};
 
 /// The bytes below a stack that fault. A frame of 64 KiB cannot step over them.
-pub const GUARD_SIZE: usize = 72 << 10;
+#[inline]
+pub fn guard_size() -> usize {
+    (72_usize << 10).next_multiple_of(page_size())
+}
 
 /// A stack has this much room beyond its size, so that its top can have any low 16 bits.
 const HEADROOM: usize = 1 << 16;
 
-const PAGE_TABLE_SPAN: usize = 2 << 20;
+/// What one page of a page table maps.
+fn page_table_span() -> usize {
+    page_size() * (page_size() / size_of::<usize>())
+}
 
 const MOST_CHUNK_BYTES: usize = 4 << 30;
+
+static ARE_TOPS_ALIGNED: AtomicBool = AtomicBool::new(false);
+
+/// Gives every stack's top the same low 16 bits. Call it before any thread takes a stack.
+pub fn align_tops() {
+    ARE_TOPS_ALIGNED.store(true, Relaxed);
+}
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Stack {
@@ -35,6 +50,9 @@ impl Stack {
     /// Tops that shared their low bits would fight for the same L1 sets, so they differ by a few
     /// cache lines. At least half of the first page is left for frames.
     pub fn top(self) -> usize {
+        if ARE_TOPS_ALIGNED.load(Relaxed) {
+            return self.top_like(0);
+        }
         let ordinal = self.limit / stride(self.size);
         self.bounds().end - ordinal * 7 % 32 * 64
     }
@@ -48,38 +66,40 @@ impl Stack {
 
     #[inline]
     pub fn bounds(self) -> Range<usize> {
-        self.limit..self.limit + self.size + HEADROOM + PAGE_SIZE
+        self.limit..self.limit + self.size + HEADROOM + page_size()
     }
 }
 
 fn stride(size: usize) -> usize {
-    GUARD_SIZE + size + HEADROOM + PAGE_SIZE
+    guard_size() + size + HEADROOM + page_size()
 }
 
 /// Whether the machine has memory for that many stacks to start on. The kernel would promise it anyway.
 pub fn can_hold(stacks: usize, size: usize) -> bool {
-    let page_tables = PAGE_SIZE * stride(size).min(PAGE_TABLE_SPAN) / PAGE_TABLE_SPAN;
-    stacks.checked_mul(PAGE_SIZE + page_tables).is_some_and(|bytes| bytes <= linux::total_memory())
+    let page_tables = page_size() * stride(size).min(page_table_span()) / page_table_span();
+    stacks
+        .checked_mul(page_size() + page_tables)
+        .is_some_and(|bytes| bytes <= linux::total_memory())
 }
 
 /// Maps a stack that no segment has, with a guard below it, and returns its lowest address.
 pub fn map_lone_stack(size: usize) -> Result<usize, Error> {
     let _errno = KeepErrno::now();
     let guard =
-        linux::reserve(GUARD_SIZE + size).map_err(|errno| explain(errno, Error::OutOfMemory))?;
+        linux::reserve(guard_size() + size).map_err(|errno| explain(errno, Error::OutOfMemory))?;
     // SAFETY: the mapping is new.
     unsafe {
-        linux::guard(guard, GUARD_SIZE)
-            .inspect_err(|_| unmap_lone_stack(guard + GUARD_SIZE, size))?
+        linux::guard(guard, guard_size())
+            .inspect_err(|_| unmap_lone_stack(guard + guard_size(), size))?
     };
-    Ok(guard + GUARD_SIZE)
+    Ok(guard + guard_size())
 }
 
 /// # Safety
 /// The stack is from [`map_lone_stack`], and is not used again.
 pub unsafe fn unmap_lone_stack(limit: usize, size: usize) {
     // SAFETY: as the caller promises.
-    unsafe { linux::unmap(limit - GUARD_SIZE, GUARD_SIZE + size) };
+    unsafe { linux::unmap(limit - guard_size(), guard_size() + size) };
 }
 
 struct Chunk {
@@ -96,7 +116,7 @@ impl Chunk {
     unsafe fn guard(&mut self, index: usize, guard: usize) -> Result<(), Error> {
         if !self.guarded[index] {
             // SAFETY: as the caller promises.
-            unsafe { linux::guard(guard, GUARD_SIZE)? };
+            unsafe { linux::guard(guard, guard_size())? };
             self.guarded.set(index, true);
         }
         Ok(())
@@ -135,7 +155,7 @@ impl Stacks {
             self.with_room.remove(&(size, start));
         }
         self.taken += 1;
-        let stack = Stack { limit: guard + GUARD_SIZE, size };
+        let stack = Stack { limit: guard + guard_size(), size };
         tools::add_stack(stack);
         Ok(stack)
     }
@@ -170,7 +190,7 @@ impl Stacks {
         chunk.vacated.set(index, true);
         let (stride, used) = (stride(stack.size), chunk.taken & !chunk.vacated);
         let is_idle = |slot: usize| slot < chunk.stacks && !used[slot];
-        let reach = |slot| if is_idle(slot) { PAGE_TABLE_SPAN.min(stride) } else { 0 };
+        let reach = |slot| if is_idle(slot) { page_table_span().min(stride) } else { 0 };
         let bytes = match used.any() {
             true => {
                 index * stride - reach(index.wrapping_sub(1))
@@ -188,7 +208,7 @@ impl Stacks {
     pub fn occupy(&mut self, stack: Stack) -> Result<(), Error> {
         let (_, chunk, index) = self.find(stack).ok_or(Error::OutOfMemory)?;
         // SAFETY: nothing is ever kept in a guard.
-        unsafe { chunk.guard(index, stack.limit - GUARD_SIZE)? };
+        unsafe { chunk.guard(index, stack.limit - guard_size())? };
         chunk.vacated.set(index, false);
         self.taken += 1;
         Ok(())
@@ -210,7 +230,7 @@ impl Stacks {
             self.with_room.remove(&(stack.size, start));
         } else {
             // SAFETY: the caller gives up the stack.
-            unsafe { linux::decommit(stack.limit, stride - GUARD_SIZE) };
+            unsafe { linux::decommit(stack.limit, stride - guard_size()) };
             self.with_room.insert((stack.size, start));
         }
         self.taken -= usize::from(!was_vacated);

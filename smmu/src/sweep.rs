@@ -2,14 +2,13 @@
 
 use std::cell::Cell;
 
-use crate::linux::{self, KeepErrno, PAGE_SIZE};
+use crate::arch::page_size;
+use crate::linux::{self, KeepErrno};
 use crate::segment::hook;
 use crate::{Cache, Segment, pool};
 
 /// This much stays below a stack's frames.
 const KEPT_BYTES: usize = 16 << 10;
-/// A stack has been deep if it has a page in this much below that. No frame steps over more.
-const PROBED_PAGES: usize = 32;
 /// Of the running chain, from its inner end.
 const MOST_RUNNING: usize = 16;
 
@@ -40,10 +39,10 @@ impl Tally {
     /// Nothing that is needed lies on the stack of `segment` below `sp`.
     unsafe fn release_below(&mut self, segment: &Segment, sp: usize) {
         let (limit, end) =
-            (segment.limit.get(), sp.saturating_sub(KEPT_BYTES) / PAGE_SIZE * PAGE_SIZE);
-        let probed = end.saturating_sub(PROBED_PAGES * PAGE_SIZE).max(limit)..end;
+            (segment.limit.get(), sp.saturating_sub(KEPT_BYTES) / page_size() * page_size());
+        let probed = end.saturating_sub(linux::PROBED_BYTES).max(limit)..end;
         self.probes += 1;
-        if !probed.is_empty() && linux::is_any_resident::<PROBED_PAGES>(probed) {
+        if !probed.is_empty() && linux::is_any_resident(probed) {
             self.has_released = true;
             // SAFETY: as the caller promises.
             unsafe { linux::decommit(limit, end - limit) };

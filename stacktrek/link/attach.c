@@ -31,8 +31,8 @@ static intptr_t serve(void) {
     return served_offset;
 }
 
-__attribute__((visibility("hidden"))) const trek_copy trek_this_copy = {serve, trek_own_functions,
-                                                                        &served_offset};
+__attribute__((visibility("hidden")))
+const trek_copy trek_this_copy = {serve, trek_own_functions, &served_offset};
 
 static size_t round_up(size_t size, size_t unit) { return (size + unit - 1) / unit * unit; }
 

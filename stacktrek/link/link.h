@@ -33,13 +33,17 @@ typedef struct trek_copy {
     const intptr_t *served_offset;
 } trek_copy;
 
-/* From x86_64.S. */
+/* From tables.S. */
 extern void *const trek_own_functions[];
 extern void *trek_slots[];
 extern const size_t trek_slot_count;
 
 /* Where the Rust code and the switches of this copy find the Thread. */
 extern intptr_t trek_attached_offset;
+
+/* From the machine's file: its number in ELF, and the relocation that asks for a thread-local's
+ * offset. */
+extern const struct trek_elf_machine { uint32_t number, offset_relocation; } trek_elf_machine;
 
 /* The offset of this copy's own Thread, or 0 if that is not the same on every thread. */
 intptr_t trek_own_static_offset(void);

@@ -15,7 +15,8 @@
 
 #include "link.h"
 
-enum { SEGMENTS = 4, PAGE = 4096, CACHE_LINE = 64 };
+/* The loader's reserve may be no more aligned than this. */
+enum { SEGMENTS = 4, LARGEST_PAGE = 65536, ALIGNMENT = 16 };
 
 typedef struct {
     Elf64_Ehdr header;
@@ -30,32 +31,29 @@ typedef struct {
 
 #define AT(field) offsetof(module_image, field)
 
-static const module_image image = {
+static module_image image = {
     .header = {.e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELFDATA2LSB, EV_CURRENT},
                .e_type = ET_DYN,
-               .e_machine = EM_X86_64,
                .e_version = EV_CURRENT,
                .e_phoff = AT(segments),
                .e_ehsize = sizeof(Elf64_Ehdr),
                .e_phentsize = sizeof(Elf64_Phdr),
                .e_phnum = SEGMENTS},
-    .segments = {{.p_type = PT_LOAD,
-                  .p_flags = PF_R | PF_W,
-                  .p_filesz = sizeof image,
-                  .p_memsz = sizeof image,
-                  .p_align = PAGE},
-                 {.p_type = PT_DYNAMIC,
-                  .p_flags = PF_R | PF_W,
-                  .p_offset = AT(dynamic),
-                  .p_vaddr = AT(dynamic),
-                  .p_filesz = sizeof image.dynamic,
-                  .p_memsz = sizeof image.dynamic},
-                 {.p_type = PT_TLS,
-                  .p_flags = PF_R,
-                  .p_memsz = sizeof(trek_thread),
-                  .p_align = CACHE_LINE},
-                 /* Without this the loader would make every stack executable. */
-                 {.p_type = PT_GNU_STACK, .p_flags = PF_R | PF_W}},
+    .segments =
+        {{.p_type = PT_LOAD,
+          .p_flags = PF_R | PF_W,
+          .p_filesz = sizeof image,
+          .p_memsz = sizeof image,
+          .p_align = LARGEST_PAGE},
+         {.p_type = PT_DYNAMIC,
+          .p_flags = PF_R | PF_W,
+          .p_offset = AT(dynamic),
+          .p_vaddr = AT(dynamic),
+          .p_filesz = sizeof image.dynamic,
+          .p_memsz = sizeof image.dynamic},
+         {.p_type = PT_TLS, .p_flags = PF_R, .p_memsz = sizeof(trek_thread), .p_align = ALIGNMENT},
+         /* Without this the loader would make every stack executable. */
+         {.p_type = PT_GNU_STACK, .p_flags = PF_R | PF_W}},
     .dynamic = {{DT_SYMTAB, {AT(symbol)}},
                 {DT_SYMENT, {sizeof(Elf64_Sym)}},
                 {DT_STRTAB, {AT(strings)}},
@@ -63,7 +61,7 @@ static const module_image image = {
                 {DT_RELA, {AT(relocation)}},
                 {DT_RELASZ, {sizeof(Elf64_Rela)}},
                 {DT_RELAENT, {sizeof(Elf64_Rela)}}},
-    .relocation = {.r_offset = AT(offset), .r_info = ELF64_R_INFO(0, R_X86_64_TPOFF64)},
+    .relocation = {.r_offset = AT(offset)},
 };
 
 __attribute__((noreturn)) static void refuse(const char *cause) {
@@ -73,6 +71,8 @@ __attribute__((noreturn)) static void refuse(const char *cause) {
 }
 
 intptr_t trek_borrow_static_storage(void) {
+    image.header.e_machine = (Elf64_Half)trek_elf_machine.number;
+    image.relocation.r_info = ELF64_R_INFO(0, trek_elf_machine.offset_relocation);
     /* It stays open, and its path names the process, because a debugger opens that path too. */
     int file = memfd_create("stacktrek-thread", MFD_CLOEXEC);
     if (file < 0 || write(file, &image, sizeof image) != sizeof image) refuse(strerror(errno));

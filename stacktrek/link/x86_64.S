@@ -1,49 +1,7 @@
-/* The library's exported functions, and the note that announces this copy. link.h explains them.
- * TREK_FUNCTIONS is their names, less the prefix. */
-#include "link.h"
+/* The library's exported functions on x86-64. tables.S has their slots, and link.h explains them. */
+#include "tables.S"
 
     .intel_syntax noprefix
-
-.macro hidden name
-    .globl \name
-    .hidden \name
-\name:
-.endm
-
-    .section .note.stacktrek, "a", @note
-    .balign 4
-    .long 2f - 1f, 4f - 3f, TREK_NOTE_TYPE
-1:  .asciz TREK_NOTE_NAME
-2:  .balign 4
-3:  .long trek_this_copy - .
-    .asciz TREK_INTERFACE
-4:  .balign 4
-
-/* Before every other constructor of the module. */
-    .section .init_array.00000, "aw", @init_array
-    .balign 8
-    .quad trek_attach
-
-    .section .data.rel.ro, "aw"
-    .balign 8
-hidden trek_own_functions
-    .irp name, TREK_FUNCTIONS
-    .quad trek_own_\name
-    .endr
-hidden trek_slot_count
-    .quad (trek_slot_count - trek_own_functions) / 8
-
-/* A line of their own, so that no write to a neighbour takes them from another thread's cache. */
-    .data
-    .balign 64
-hidden trek_attached_offset
-    .quad 0
-hidden trek_slots
-    .irp name, TREK_FUNCTIONS
-hidden trek_slot_\name
-    .quad .Learly_\name
-    .endr
-    .balign 64
 
     .text
     .irp name, TREK_FUNCTIONS
@@ -107,4 +65,7 @@ hidden trek_own_static_offset
     .cfi_endproc
     .size trek_own_static_offset, . - trek_own_static_offset
 
-    .section .note.GNU-stack, "", @progbits
+    .section .rodata
+    .balign 4
+hidden trek_elf_machine
+    .long 62 /* EM_X86_64 */, 18 /* R_X86_64_TPOFF64 */

@@ -10,6 +10,7 @@ use crate::cleanup::{DROPPING, owns_something};
 use crate::exception::OrRethrow;
 use crate::fatal::{OrFatal, fatal};
 use crate::handler::Word;
+use crate::segment::refuse_signed_frames;
 use crate::segment::{KIND_MULTISHOT, KIND_VIRTUAL, copy, trek_segment_drop, trek_segment_pack};
 use crate::thread::{Exit, Thread};
 use crate::{arch, exception_state};
@@ -151,7 +152,10 @@ pub unsafe extern "C" fn trek_pack(k: Cont) {
         fatal("trek_pack of a continuation that is not TREK_VIRTUAL, whose frames may not move");
     }
     // SAFETY: the caller invariant, and virtual frames can move.
-    unsafe { trek_segment_pack(outermost, true) };
+    unsafe {
+        refuse_signed_frames(outermost);
+        trek_segment_pack(outermost, true);
+    }
 }
 
 /// Uses `k` up without running it: its clean-ups run, and its stacks are freed.

@@ -184,7 +184,9 @@ impl Runtime {
     pub unsafe fn terminate(&self, header: *mut Header) {
         // SAFETY: as the caller promises.
         unsafe { (self.begin_catch)(header) };
-        self.symbols.terminate.map(|terminate| terminate());
+        if let Some(terminate) = self.symbols.terminate {
+            terminate()
+        }
     }
 
     /// None for another language's exception, which has only a header, and is the last of its list.

@@ -73,9 +73,9 @@ impl Thrown {
     /// `outcome` is a guard's, and is asked once.
     #[inline]
     pub unsafe fn of(outcome: &arch::Outcome) -> Option<Thrown> {
+        let has_thrown = outcome.code == trek_rethrow as *const () as usize;
         // SAFETY: as the caller promises.
-        (outcome.code == trek_rethrow as *const () as usize)
-            .then(|| unsafe { Thrown::new(outcome.value as usize) })?
+        has_thrown.then(|| unsafe { Thrown::new(outcome.value as usize) })?
     }
 
     /// Calls a function that always throws.

@@ -34,7 +34,7 @@ pub unsafe extern "C" fn trek_frames_cut(
             let slot = match index.call(cursor.return_address) {
                 Some(call) if call.saves & FROM_FRAME_POINTER != 0 => break,
                 Some(call) => {
-                    cursor.leave(call.frame_size as usize, 0);
+                    cursor.skip(call.frame_size as usize, call.saves);
                     cursor.replaceable_return()
                 }
                 None => match cursor.leave_switch() {
@@ -63,7 +63,7 @@ pub unsafe fn can_move(segment: &Segment) -> bool {
         loop {
             match index.call(cursor.return_address) {
                 Some(call) if call.saves & ROW_IS_PINNED != 0 => return false,
-                Some(call) => cursor.leave(call.frame_size as usize, 0),
+                Some(call) => cursor.skip(call.frame_size as usize, call.saves),
                 None => match cursor.leave_switch() {
                     Some(SwitchFrame::Base | SwitchFrame::Barrier) => return true,
                     Some(_) => {}

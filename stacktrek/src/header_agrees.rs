@@ -94,7 +94,7 @@ impl Header {
     fn read() -> Header {
         let bindings = bindgen::builder()
             .header(concat!(env!("CARGO_MANIFEST_DIR"), "/include/stacktrek.h"))
-            .allowlist_item("trek_.*")
+            .allowlist_item("trek_.*|TREK_CONTEXT_SIZE|TREK_ADDRESS_BITS")
             .enable_function_attribute_detection()
             .formatter(bindgen::Formatter::None)
             .generate()
@@ -182,7 +182,7 @@ fn c_and_rust_agree_on_every_layout() {
         trek_translation = segment::Translation { segment, address }
         trek_footprint = walker::Footprint { offset, return_address }
         trek_walk = walker::Walk {
-            clue, hop, segment, depth, arguments, saved, clause, value
+            clue, hop, segment, depth, arguments, return_address, saved, clause, value
         }
     };
     let mut in_c = Header::read().layouts;
@@ -193,6 +193,24 @@ fn c_and_rust_agree_on_every_layout() {
     let others = ["trek_cache::", "trek_schedule::", "root_frame"];
     in_c.retain(|caption, _| !others.iter().any(|other| caption.contains(other)));
     assert!(in_c.is_empty(), "add these to the list above: {in_c:?}");
+}
+
+#[test]
+fn c_and_rust_agree_on_the_machine() {
+    let header = Header::read();
+    let constant = |name: &str| {
+        header.items.iter().find_map(|item| match item {
+            Item::Const(constant) if constant.ident == name => match &*constant.expr {
+                syn::Expr::Lit(syn::ExprLit { lit: syn::Lit::Int(it), .. }) => {
+                    it.base10_parse().ok()
+                }
+                _ => None,
+            },
+            _ => None,
+        })
+    };
+    assert_eq!(constant("TREK_CONTEXT_SIZE"), Some(arch::CONTEXT_SIZE));
+    assert_eq!(constant("TREK_ADDRESS_BITS"), Some(smmu::ADDRESS_BITS as usize));
 }
 
 #[test]
@@ -227,6 +245,7 @@ fn c_and_rust_agree_on_every_signature() {
         "C" segment::trek_label_push(_, _, _);
         "C" segment::trek_label_reserve(_, _);
         "C" segment::trek_label_translate(_, _, _);
+        "C" segment::trek_refuse_if_signing();
         "C" segment::trek_segment_bytes(_);
         "C" segment::trek_segment_can_move(_);
         "C" segment::trek_segment_drop(_);

@@ -56,10 +56,10 @@ pub struct Row {
     pub return_address: i32,
     /// 0 for the identity.
     pub hopper: i32,
-    /// From the stack pointer to just above the frame's own return address.
+    /// From the stack pointer to the top of the frame, where its caller's is.
     pub frame_size: u32,
-    /// Four bits for each saved register: how many words below that it is, or 0.
-    /// The next bit says that the size is from the frame pointer instead. Then comes `ROW_IS_PINNED`.
+    /// Where the frame has saved registers, in the machine's own way. Bit 24 says that the size is
+    /// from the frame pointer instead. Then comes `ROW_IS_PINNED`.
     pub saves: u32,
 }
 

@@ -48,10 +48,14 @@
 // - Caller. C code passes functions of the declared signatures, and handlers and continuations that
 //   it once got from this library.
 
-#[cfg(not(all(target_arch = "x86_64", target_os = "linux")))]
-compile_error!("stacktrek runs on x86-64 Linux only");
+#[cfg(not(all(
+    any(target_arch = "x86_64", target_arch = "aarch64"),
+    target_os = "linux",
+    target_endian = "little",
+    target_pointer_width = "64"
+)))]
+compile_error!("stacktrek runs on x86-64 and ARM64 Linux only");
 
-#[path = "arch/x86_64.rs"]
 mod arch;
 mod cleanup;
 mod continuation;
@@ -82,3 +86,7 @@ mod unwinding;
 mod walker;
 
 pub use typed::*;
+
+#[cfg(doctest)]
+#[doc = concat!(include_str!("../../README.md"), include_str!("../../docs/rust-guide.md"))]
+struct Guides;

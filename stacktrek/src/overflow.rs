@@ -6,7 +6,7 @@ use std::{fmt, mem};
 
 use nix::libc;
 use nix::sys::signal::{self, SaFlags, SigAction, SigHandler, SigSet, Signal::SIGSEGV};
-use smmu::GUARD_SIZE;
+use smmu::guard_size;
 
 use crate::fatal::report;
 use crate::signal_stack::{self, SIGNAL_STACK_SIZE};
@@ -57,7 +57,7 @@ fn report_overflow(info: &libc::siginfo_t, sp: usize) -> bool {
     }
     let Some(segment) = thread.current.get() else { return false };
     let (size, limit) = (segment.size.get(), segment.limit.get());
-    let is_overflow = size != 0 && (limit - GUARD_SIZE..limit).contains(&address_on(size));
+    let is_overflow = size != 0 && (limit - guard_size()..limit).contains(&address_on(size));
     if is_overflow {
         report(format_args!(
             "stack overflow in a handler body ({}); raise it with STACKTREK_STACK_SIZE",

@@ -19,7 +19,7 @@ pub type Ref = *mut RefTag;
 pub extern "C" fn trek_ref_of(address: *mut c_void) -> Ref {
     let Some(current) = Thread::get().current.get() else { return address.cast() };
     match smmu::name_variable(current, arch::stack_pointer(), address.addr()).or_fatal() {
-        Some(label) => ptr::without_provenance_mut(label.0 as usize),
+        Some(label) => ptr::without_provenance_mut(arch::exchange_label_and_ref(label.0) as usize),
         None => address.cast(),
     }
 }
@@ -27,7 +27,7 @@ pub extern "C" fn trek_ref_of(address: *mut c_void) -> Ref {
 /// The variable's address in the running copy.
 #[unsafe(no_mangle)]
 pub extern "C" fn trek_deref(reference: Ref) -> *mut c_void {
-    let word = reference.addr() as u64;
+    let word = arch::exchange_label_and_ref(reference.addr() as u64);
     if !Label::is_label(word) {
         return reference.cast();
     }

@@ -8,7 +8,7 @@ use crate::arch::{self, Landing, Outcome, link_frames};
 use crate::cleanup::{owns_something, tell_copy};
 use crate::exception::Thrown;
 use crate::exception_state;
-use crate::fatal::OrFatal;
+use crate::fatal::{OrFatal, fatal};
 use crate::frames::can_move;
 use crate::thread::Thread;
 
@@ -52,12 +52,37 @@ pub unsafe fn copy(thread: &Thread, outermost: &'static Segment) -> &'static Seg
     thread.count_stack();
     // SAFETY: as the caller promises; the copy is ours.
     unsafe {
+        refuse_signed_frames(outermost);
         let copy = smmu::dup_resumption(&thread.cache, outermost).or_fatal();
         link_inner_frames(copy);
         if needs_telling(copy) {
             tell(outermost, copy);
         }
         copy
+    }
+}
+
+const SIGNED: &str = "TREK_VIRTUAL cannot move frames whose return addresses are signed; build the \
+    code that it captures with -mbranch-protection=bti, or use TREK_MULTISHOT";
+
+/// For code that is built to sign its return addresses, and has a `TREK_VIRTUAL` clause.
+#[unsafe(no_mangle)]
+pub extern "C" fn trek_refuse_if_signing() {
+    if arch::signs_returns() {
+        fatal(SIGNED);
+    }
+}
+
+/// For a chain that is about to move. Such frames may be another file's, or libc's.
+///
+/// # Safety
+/// The chain is suspended, and no thread uses it up meanwhile.
+#[inline]
+pub unsafe fn refuse_signed_frames(outermost: &'static Segment) {
+    // SAFETY: as the caller promises.
+    let is_signed = |segment| unsafe { arch::has_signed_frames(segment) };
+    if arch::signs_returns() && outermost.suspended().any(is_signed) {
+        fatal(SIGNED);
     }
 }
 

@@ -43,6 +43,9 @@ pub fn thread_count() -> usize {
 pub extern "C" fn trek_configure(default_stack_size: usize, before_fatal: extern "C" fn()) {
     DEFAULT_STACK_SIZE.store(default_stack_size, Relaxed);
     set_before_fatal(before_fatal);
+    if crate::arch::MOVING_FRAMES_KEEP_LOW_BITS {
+        smmu::align_tops();
+    }
 }
 
 /// Whether the program is a compiler's, whose frames no exception can pass.

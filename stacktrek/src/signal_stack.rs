@@ -5,7 +5,7 @@
 use std::ptr;
 
 use nix::libc;
-use smmu::GUARD_SIZE;
+use smmu::guard_size;
 
 use crate::fatal::OrFatal;
 use crate::thread::Thread;
@@ -44,7 +44,7 @@ pub fn remove(thread: &Thread) {
 
 pub fn guard_contains(thread: &Thread, address: usize) -> bool {
     let start = thread.signal_stack.get();
-    (start.saturating_sub(GUARD_SIZE)..start).contains(&address)
+    (start.saturating_sub(guard_size())..start).contains(&address)
 }
 
 fn installed() -> libc::stack_t {

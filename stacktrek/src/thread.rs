@@ -41,7 +41,7 @@ pub struct Thread {
     pub cache: Cache,
     pub exit: Cell<Exit>,
     pub signal_stack: Cell<usize>,
-    /// The kinds of register that the processor is known to lack, as bits of XCR0.
+    /// The kinds of register that the processor is known to lack, as the machine's header numbers them.
     pub absent_registers: Cell<u32>,
     pub has_sought_cxx_runtime: Cell<bool>,
 }

@@ -207,6 +207,7 @@ unsafe fn stress(thread: &Thread, outermost: &'static Segment, roots: &mut [&mut
     {
         // SAFETY: the chain is suspended, and the caller is its one owner.
         unsafe {
+            crate::segment::refuse_signed_frames(outermost);
             smmu::relocate(&thread.cache, outermost, roots).or_fatal();
             link_inner_frames(outermost);
         }

@@ -29,6 +29,7 @@ pub struct Walk {
     pub depth: usize,
     /// How far above that its extra arguments start.
     pub arguments: usize,
+    pub return_address: usize,
     pub saved: Saved,
 
     /// For an abort.
@@ -71,7 +72,8 @@ pub unsafe extern "C" fn trek_walk_find(walk: &mut Walk) {
     walk.segment = ptr::from_ref(walker.segment).cast_mut();
     walk.depth = walker.segment.depth_of(walker.cursor.sp);
     walk.arguments = hopper.arguments as usize;
-    walk.saved = walker.cursor.saved;
+    walk.return_address = walker.cursor.return_address;
+    walker.cursor.write_registers(&mut walk.saved);
 }
 
 /// Writes down the frames that `walk` has just crossed, from the one whose stack pointer is `origin`.
@@ -96,11 +98,11 @@ pub unsafe extern "C" fn trek_walk_trace(
             match index().call(cursor.return_address) {
                 Some(call) if call.saves & FROM_FRAME_POINTER != 0 => return 0,
                 Some(call) if call.hopper.is_some_and(|it| it.redirect != 0) => return 0,
-                Some(call) => cursor.leave(call.frame_size as usize, 0),
+                Some(call) => cursor.skip(call.frame_size as usize, call.saves),
                 None if matches!(cursor.leave_switch(), Some(SwitchFrame::Other)) => {}
                 None => return 0,
             }
-            if let Some(offset) = cursor.return_slot().checked_sub(origin) {
+            if let Some(offset) = cursor.return_slot.checked_sub(origin) {
                 if word_at(origin + offset) != cursor.return_address {
                     return 0;
                 }
@@ -240,13 +242,13 @@ pub unsafe extern "C" fn trek_walk_abort(walk: &Walk) -> *mut Segment {
         return ptr::from_ref(segment).cast_mut();
     }
     // The walk may be in a frame that is about to be freed.
-    let &Walk { depth, arguments, saved, clause, value, .. } = walk;
+    let &Walk { depth, arguments, return_address, saved, clause, value, .. } = walk;
     let sp = target.at_depth(depth);
     thread.current.set(Some(target));
     target.pop_labels_below(sp);
     // SAFETY: nothing leads to the inner segments any more, and we run on none of them.
     unsafe {
         inner().for_each(|segment| thread.free_stack(segment));
-        arch::leap(sp, &saved, clause, sp + arguments, value)
+        arch::leap(Cursor::at(return_address, sp), &saved, clause, sp + arguments, value)
     }
 }

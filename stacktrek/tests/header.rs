@@ -86,9 +86,11 @@ fn first_paragraphs(header: &str) -> String {
 /// leaves out what the assembly defines.
 fn for_c(item: &str) -> Option<String> {
     match item.split_once("#define ") {
-        Some((_, constant)) if CONSTANT_PREFIXES.iter().any(|it| constant.starts_with(it)) => {
-            Some(item.replace("#define ", "#define TREK_").replace("(1 <<", "(UINT64_C(1) <<"))
-        }
+        Some((_, constant)) if CONSTANT_PREFIXES.iter().any(|it| constant.starts_with(it)) => Some(
+            item.replace("#define ", "#define TREK_")
+                .replace("(1 <<", "(UINT64_C(1) <<")
+                .replace("(ADDRESS_BITS - ", "(TREK_ADDRESS_BITS - TREK_"),
+        ),
         Some((_, constant)) if !constant.starts_with("TREK_") => None,
         _ if item.contains("extern ") && item.contains("trek_switch_") => None,
         _ => Some(item.to_owned()),

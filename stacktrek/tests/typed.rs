@@ -89,9 +89,12 @@ fn a_generator_is_dropped_by_a_panic_of_its_consumer() {
     let own = notes.clone();
     let numbers = Generator::new(move |out| {
         let _local = own.on_drop("local");
-        (1..).for_each(|number| out.yield_(number));
+        (1..10).for_each(|number| out.yield_(number));
     });
-    assert_eq!(panic_of(|| numbers.for_each(|number: i32| panic_any(number))), 1);
+    assert_eq!(
+        panic_of(|| _ = numbers.map(|number: i32| panic_any(number)).collect::<Vec<()>>()),
+        1
+    );
     assert_eq!(notes.take(), "local");
 }
 

@@ -78,7 +78,8 @@ fn run(bench: &Bench, table: &mut Table) -> Result<()> {
         let clang = tools.cc().arg(file.with_extension("c")).arg("-o").arg(tools.product(name));
         Ok(Race::within([lexac.printing(sample.output), clang], 4.0))
     });
-    let rows: [(_, (fn(u64) -> String, _)); 2] =
+    type Program = fn(u64) -> String;
+    let rows: [(_, (Program, _)); 2] =
         [("lines_50000/5000", (long_program, 5000)), ("chain_10000/1000", (long_chain, 1000))];
     table.races(bench.rounds, rows, |name, (text, size)| {
         let [larger, smaller] =

@@ -37,8 +37,8 @@ TREK_INLINE void load(trek_segment *segment, const lexa_image *image, uint64_t f
     lexa_thawed_of(segment)->origin = origin;
     lexa_thawed_of(segment)->owner = 0;
     lexa_set_floor(segment, image->outer);
-    memcpy(LEXA_WORDS(sp - TREK_CONTEXT_SIZE), image->context, sizeof image->context);
     lexa_copy_frames(LEXA_WORDS(sp), image->words, image->length);
+    memcpy(LEXA_WORDS(sp - TREK_CONTEXT_SIZE), image->context, sizeof image->context);
     const lexa_pair *from = (const lexa_pair *)origin->words;
     for (; link < top; link = (uintptr_t)lexa_opaque((lexa_word)(link + sizeof *from)))
         *(lexa_pair *)link = *from++;

@@ -2,6 +2,11 @@
  *
  * Boehm cannot stop a thread in the middle of a switch, so it knows of none. Threads stop
  * themselves instead, when they refill a free list and when they fork or finish a branch.
+ *
+ * On a weakly ordered machine: a thread stops by a release of `is_running`, which the collector
+ * acquires, so it sees that thread's frames and blocks. The thread runs again only after the heap's
+ * lock, or after an acquire of the release that cleared `is_stopping`, so it sees the collector's
+ * writes. A relaxed store is made only under that lock, which a collector must take first.
  */
 #include "runtime.h"
 

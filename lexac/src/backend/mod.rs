@@ -1,7 +1,7 @@
 //! From a resolved program to C. It goes through four forms, each with its folder: `tree`, `flat`,
 //! `c` and `assembly`. `passes` lists the steps, and `docs/compiler.md` describes them.
 
-mod assembly;
+pub mod assembly;
 mod c;
 mod explain;
 mod flat;

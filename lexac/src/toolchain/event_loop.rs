@@ -13,8 +13,7 @@ static SOURCES: Dir = include_dir!("$CARGO_MANIFEST_DIR/runtime/async");
 const HEADER: &str = "lexa/async.h";
 
 /// Those of the rest of the runtime.
-pub const FLAGS: &[&str] =
-    &["-std=gnu11", "-D_GNU_SOURCE", "-mno-red-zone", "-fno-strict-aliasing", "-w"];
+pub const FLAGS: &[&str] = &["-std=gnu11", "-D_GNU_SOURCE", "-fno-strict-aliasing", "-w"];
 
 pub const LIBRARY: &str = "-luv";
 

@@ -10,6 +10,7 @@ use std::{fs, io};
 
 use include_dir::{Dir, include_dir};
 
+use crate::backend::assembly::machine;
 use crate::backend::passes::Finisher;
 use crate::backend::{self, Output};
 use crate::diagnostic::{Diagnostic, Diagnostics};
@@ -25,17 +26,20 @@ const LINK_FLAG: &str = env!("LEXAC_LINK_FLAG");
 const COMPILERS: &[&str] =
     &["clang", "clang-19", "clang-18", "clang-17", "clang-16", "clang-15", "clang-14"];
 
+/// Those that the runtime is built with.
+fn machine_flags() -> impl Iterator<Item = OsString> {
+    env!("LEXAC_MACHINE_FLAGS").split(' ').map(OsString::from)
+}
+
 /// What the generated C relies on.
 const FLAGS: &[&str] = &[
     "-std=gnu11",
     "-D_GNU_SOURCE",
     "-fwrapv",
-    // Frames are copied as they are, so they may hold no stack address, and nothing below them.
+    // Frames are copied as they are, so they may hold no stack address.
     "-fomit-frame-pointer",
-    "-mno-red-zone",
     "-fno-stack-protector",
     "-falign-functions=64",
-    "-fcf-protection=none",
     "-ffp-contract=off",
     "-fno-math-errno",
     "-fbracket-depth=100000",
@@ -159,7 +163,7 @@ impl Build<'_> {
     fn compile_event_loop(&self) -> Result<PathBuf, Error> {
         let (source, object) = (event_loop::extract(self.scratch)?, self.scratch.join("async.o"));
         let mut arguments = self.common_arguments();
-        arguments.extend(event_loop::FLAGS.iter().map(OsString::from));
+        arguments.extend(event_loop::FLAGS.iter().map(OsString::from).chain(machine_flags()));
         arguments.extend(["-c".into(), source.into(), "-o".into(), object.clone().into()]);
         match self.run(&arguments) {
             Ok(()) => Ok(object),
@@ -175,7 +179,9 @@ impl Build<'_> {
         output: &Path,
     ) -> Result<String, Failure> {
         let mut arguments = self.common_arguments();
-        arguments.extend(FLAGS.iter().map(OsString::from));
+        arguments.extend(
+            FLAGS.iter().chain(machine::C_FLAGS).map(OsString::from).chain(machine_flags()),
+        );
         if self.program.has_large_frames || self.options.opt_level == 0 {
             arguments.push("-fstack-clash-protection".into());
         }
@@ -232,6 +238,7 @@ impl Build<'_> {
         for compiler in compilers {
             let mut command = Command::new(compiler);
             command
+                .args(machine::TARGET_FLAGS)
                 .args(arguments)
                 .env("LC_ALL", "C")
                 .env("TMPDIR", self.scratch)

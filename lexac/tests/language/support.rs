@@ -163,8 +163,12 @@ impl Executable {
             .unwrap_or_else(|outcome| panic!("{}\n{}", outcome.command, outcome.stderr))
     }
 
+    /// Under the emulator in `LEXA_RUNNER`, if that is set.
     pub fn run(&self, args: &[&str], switches: Switches) -> Outcome {
-        Outcome::of(command(&self.path).args(args).envs(switches.iter().copied()))
+        let runner = std::env::var_os("LEXA_RUNNER");
+        let mut command = command(runner.as_deref().unwrap_or(self.path.as_ref()));
+        command.args(runner.map(|_| &self.path));
+        Outcome::of(command.args(args).envs(switches.iter().copied()))
     }
 }
 

@@ -12,11 +12,10 @@ use std::mem::MaybeUninit;
 use std::ops::Range;
 use std::ptr;
 
+use crate::arch::RED_ZONE;
 use crate::stack::Stack;
 use crate::{Segment, hook};
 
-/// Valgrind expects this much below a stack pointer to be addressable.
-const RED_ZONE: usize = 128;
 /// The most that is written at the top of a stack before anything runs on it.
 const TOP_BYTES: usize = 16 << 10;
 

@@ -5,34 +5,14 @@ use std::ops::Range;
 
 use parking_lot::Mutex;
 
+use crate::arch::valgrind_request as request;
+
 const RUNNING_ON_VALGRIND: usize = 0x1001;
 const STACK_REGISTER: usize = 0x1501;
 const STACK_DEREGISTER: usize = 0x1502;
 const MEMCHECK: usize = (b'M' as usize) << 24 | (b'C' as usize) << 16;
 const MAKE_MEM_UNDEFINED: usize = MEMCHECK + 1;
 const MAKE_MEM_DEFINED: usize = MEMCHECK + 2;
-
-/// Gives 0 on a real processor, where the rotations add up to nothing.
-#[cfg(target_arch = "x86_64")]
-fn request(code: usize, first: usize, second: usize) -> usize {
-    let arguments = [code, first, second, 0, 0, 0];
-    let result;
-    // SAFETY: it leaves every register but rdx and the flags as they were.
-    unsafe {
-        std::arch::asm!(
-            "rol rdi, 3; rol rdi, 13; rol rdi, 61; rol rdi, 51; xchg rbx, rbx",
-            in("rax") &arguments,
-            inlateout("rdx") 0_usize => result,
-            options(nostack),
-        );
-    }
-    result
-}
-
-#[cfg(not(target_arch = "x86_64"))]
-fn request(_: usize, _: usize, _: usize) -> usize {
-    0
-}
 
 pub fn is_running() -> bool {
     request(RUNNING_ON_VALGRIND, 0, 0) != 0

@@ -5,6 +5,7 @@ use std::marker::PhantomData;
 use std::ptr;
 use std::rc::Rc;
 
+use super::Invariant;
 use super::continuation::{Continuation, Installed, Request};
 use super::fiber::Suspender;
 
@@ -82,7 +83,7 @@ pub trait Clauses<R>: Sealed {
 pub trait Within<'scope>: Sealed {}
 
 /// The clause that [`tail`] makes.
-pub struct Tail<F, A>(RefCell<F>, PhantomData<fn(A) -> A>);
+pub struct Tail<F, A>(RefCell<F>, Invariant<A>);
 
 /// A clause that runs at the raise, like a call. Its value is the raise's.
 pub fn tail<A, B, F: FnMut(A) -> B>(clause: F) -> Tail<F, A> {
@@ -152,7 +153,7 @@ unsafe fn capturing<A, B, R, C: Capturing<A, B, R>>(clause: &C, body: Body) -> O
 }
 
 /// The clause that [`abort`] makes.
-pub struct Abort<F, A, B>(Cell<Option<F>>, PhantomData<fn(A, B) -> (A, B)>);
+pub struct Abort<F, A, B>(Cell<Option<F>>, Invariant<(A, B)>);
 
 /// A clause that runs once the body has been unwound. Its value is the handler's.
 ///
@@ -169,7 +170,7 @@ impl<A, B, R, F: FnOnce(A) -> R> Capturing<A, B, R> for Abort<F, A, B> {
 }
 
 /// The clause that [`one_shot`] makes.
-pub struct OneShot<F, A, B>(F, PhantomData<fn(A, B) -> (A, B)>);
+pub struct OneShot<F, A, B>(F, Invariant<(A, B)>);
 
 /// A clause that runs outside the body, and gets its continuation. Its value is the handler's.
 ///
@@ -190,7 +191,7 @@ impl<A, B, R, F: Fn(A, Continuation<'_, B, R>) -> R> Capturing<A, B, R> for OneS
 }
 
 /// The clause that [`Scope::one_shot`](crate::Scope::one_shot) makes.
-pub struct Storing<'scope, F, A, B>(F, PhantomData<(Cell<&'scope ()>, fn(A, B) -> (A, B))>);
+pub struct Storing<'scope, F, A, B>(F, Invariant<(&'scope (), A, B)>);
 
 impl<F, A, B> Storing<'_, F, A, B> {
     pub(super) fn new(clause: F) -> Self {

@@ -7,6 +7,7 @@ use std::num::NonZero;
 use std::rc::Rc;
 use std::{fmt, ptr};
 
+use super::Invariant;
 use super::fiber::Suspended;
 
 /// Anything, kept only for its drop.
@@ -59,14 +60,15 @@ impl<R> Installed<R> {
 #[must_use = "dropping a continuation ends its body"]
 pub struct Continuation<'scope, B, R> {
     handler: Rc<Installed<R>>,
-    types: PhantomData<(Cell<&'scope ()>, fn(B))>,
+    scope: Invariant<&'scope ()>,
+    value: PhantomData<fn(B)>,
 }
 
 impl<B, R> Continuation<'_, B, R> {
     /// # Safety
     /// The body is suspended at a raise that takes a `B`, and is ended before the lifetime is.
     pub(super) unsafe fn new(handler: Rc<Installed<R>>) -> Self {
-        Continuation { handler, types: PhantomData }
+        Continuation { handler, scope: PhantomData, value: PhantomData }
     }
 
     /// Runs the body on, with `value` for its raise. Gives the body's value, or that of the next

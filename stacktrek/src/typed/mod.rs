@@ -23,3 +23,6 @@ pub use generator::{Generator, Yielder};
 pub use handler::handle;
 pub use multi_shot::{MultiShot, handle_multi_shot};
 pub use scope::{Scope, ScopedGenerator, scope};
+
+/// Keeps the lifetimes in `T` from being made longer or shorter.
+type Invariant<T> = std::marker::PhantomData<fn(T) -> T>;

@@ -94,7 +94,7 @@ TREK_INLINE lexa_word *lexa_allocate(size_t words) {
 
 /* Whether a value can be an address, so that looking at a small integer does not fault. */
 TREK_INLINE bool lexa_is_address(lexa_word value) {
-    return (uintptr_t)value - 0x10000 < (UINT64_C(1) << 47) - 0x10000;
+    return (uintptr_t)value - 0x10000 < (UINT64_C(1) << TREK_ADDRESS_BITS) - 0x10000;
 }
 
 /* Under --checked: whether `words` words at `value` can be read. */

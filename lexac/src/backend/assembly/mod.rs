@@ -1,14 +1,23 @@
 //! The passes that edit the C compiler's assembly. Here is which functions they apply to; the
 //! machine's own file has how.
 
-mod x86_64;
+#[cfg(any(test, target_arch = "aarch64"))]
+#[cfg_attr(not(target_arch = "aarch64"), allow(dead_code, reason = "only its tests run here"))]
+pub mod aarch64;
+mod rows;
+#[cfg(target_arch = "x86_64")]
+pub mod x86_64;
 
 use std::collections::HashSet;
 
 use super::flat::analyses::effects::Inside;
 use super::flat::plan::Plan;
 use super::flat::{Kind, Op, Program, UnitId};
-pub use x86_64::REGISTER_ARGUMENTS;
+#[cfg(target_arch = "aarch64")]
+pub use aarch64 as machine;
+pub use machine::REGISTER_ARGUMENTS;
+#[cfg(target_arch = "x86_64")]
+pub use x86_64 as machine;
 
 /// The undefined function that stands for the call of `callee` that has the hopper of that name,
 /// in which there is no underscore.
@@ -64,7 +73,7 @@ impl Functions {
 /// A switch takes all the registers that it needs from a context, so a segment's body and its
 /// clauses owe their caller none. clang 14 has no calling convention that says so.
 pub fn drop_saves(assembly: &str, functions: &Functions) -> String {
-    x86_64::drop_saves(assembly, &functions.called_by_switches)
+    machine::drop_saves(assembly, &functions.called_by_switches)
 }
 
 /// Makes the bodies of segments, and the functions that multi-shot control flows through, return by
@@ -74,17 +83,17 @@ pub fn drop_saves(assembly: &str, functions: &Functions) -> String {
 /// it was called, so its return is mispredicted, and so is every one outside it. An indirect jump
 /// is predicted from history instead, which suits a search.
 pub fn return_by_jump(assembly: &str, functions: &Functions) -> String {
-    x86_64::return_by_jump(assembly, &functions.unbalanced)
+    machine::return_by_jump(assembly, &functions.unbalanced)
 }
 
 /// Gives each place that switches one of the switch's twins, so that the jump which ends it is
 /// predicted from that place.
 pub fn spread_switches(assembly: &str, _: &Functions) -> String {
-    x86_64::spread_switches(assembly)
+    machine::spread_switches(assembly)
 }
 
 /// Writes a row for every call and switch, from the CFI around it, and sends each call that has a
 /// hopper to its real callee.
 pub fn add_rows(assembly: &str, _: &Functions) -> String {
-    x86_64::add_rows(assembly)
+    machine::add_rows(assembly)
 }

@@ -4,6 +4,11 @@ use std::collections::HashSet;
 use std::fmt::Write;
 
 use super::parse_site;
+use super::rows::{FROM_FRAME_POINTER, Table};
+
+/// For every run of clang, and for the generated C.
+pub const TARGET_FLAGS: &[&str] = &[];
+pub const C_FLAGS: &[&str] = &[];
 
 /// Arguments after this many are on the stack.
 pub const REGISTER_ARGUMENTS: usize = 6;
@@ -11,9 +16,6 @@ pub const REGISTER_ARGUMENTS: usize = 6;
 /// In the order of a row's `saves`.
 const SAVED_REGISTERS: [&str; 6] = ["%rbx", "%rbp", "%r12", "%r13", "%r14", "%r15"];
 const WORD: i64 = 8;
-/// In a row's `saves`.
-const FROM_FRAME_POINTER: i64 = 1 << 24;
-const IS_PINNED: i64 = 1 << 25;
 
 /// The register that a frame is measured from.
 #[derive(Clone, Copy)]
@@ -90,24 +92,6 @@ fn takes_stack_address(mnemonic: &str, operands: &[&str]) -> bool {
     !mnemonic.starts_with('.') && !is_to_stack_pointer && operands.iter().any(reads)
 }
 
-/// The rows so far. A function's own wait for its end, which shows whether they are pinned.
-#[derive(Default)]
-struct Table {
-    text: String,
-    /// Each without its `saves`, and then that.
-    waiting: Vec<(String, i64)>,
-    is_pinned: bool,
-}
-
-impl Table {
-    fn end_function(&mut self) {
-        let flag = if std::mem::take(&mut self.is_pinned) { IS_PINNED } else { 0 };
-        for (row, saves) in self.waiting.drain(..) {
-            let _ = writeln!(self.text, "{row}, {:#x}", saves | flag);
-        }
-    }
-}
-
 pub fn add_rows(assembly: &str) -> String {
     let (mut text, mut rows) = (String::new(), Table::default());
     // Our own inline assembly keeps no stack address across a call.
@@ -135,18 +119,10 @@ pub fn add_rows(assembly: &str) -> String {
         };
         let is_switch = mnemonic.starts_with("jmp") && code.contains("*trek_switch_");
         if let Some((size, saves)) = frame.encode().filter(|_| is_call || is_switch) {
-            let hopper =
-                site.map_or("0".to_owned(), |(hopper, _)| format!("lexa_hopper{hopper} - ."));
-            let _ = writeln!(text, ".Llexa_return{number}:");
-            rows.waiting
-                .push((format!("\t.long\t.Llexa_return{number} - ., {hopper}, {size}"), saves));
+            text += &rows.add(number, site, size, saves);
         }
     }
-    rows.end_function();
-    let rows = rows.text;
-    let section = "\t.section\t.rodata.lexa_rows,\"a\",@progbits\n\t.p2align\t4";
-    let size = "\t.size\tlexa_rows, lexa_rows_end - lexa_rows";
-    format!("{text}{size}\n{section}\nlexa_rows:\n{rows}lexa_rows_end:\n")
+    text + &rows.finish()
 }
 
 const SET_OFFSET: &str = "\t.cfi_def_cfa_offset ";

@@ -1,5 +1,8 @@
 //! Until it raises, a program runs the instructions that it would with no handler at all.
 
+// It reads x86-64's disassembly.
+#![cfg(target_arch = "x86_64")]
+
 use super::without_exceptional;
 use crate::support::*;
 

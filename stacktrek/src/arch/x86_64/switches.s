@@ -1,4 +1,4 @@
-# The body of the global_asm! in x86_64.rs, which describes the registers and the frames.
+# The switches for x86-64. mod.rs, beside this, describes the registers and the frames.
 # Throughout, r9 is the offset of this thread's Thread from fs.
 
 .pushsection .tbss.trek_this_thread, "awT", @nobits
@@ -13,22 +13,6 @@ trek_own_thread:
 trek_this_thread:
     .zero {THREAD_SIZE}
 .size trek_this_thread, {THREAD_SIZE}
-.popsection
-
-.pushsection .rodata.trek_switch_last_context, "a", @progbits
-.globl trek_switch_last_context
-.hidden trek_switch_last_context
-.balign 16
-trek_switch_last_context:
-    .zero {CONTEXT_SIZE}
-.popsection
-
-.pushsection .bss.trek_switch_argument_room, "aw", @nobits
-.globl trek_switch_argument_room
-.hidden trek_switch_argument_room
-.balign 8
-trek_switch_argument_room:
-    .zero 8
 .popsection
 
 # An exception that comes to the function's frame goes to `pad`, in rax.
@@ -754,8 +738,8 @@ trek_function trek_switch_align
     jmp r8
 trek_end trek_switch_align
 
-# A C function (frame, value, clause, sp, registers) that goes back to the call that sp is the stack
-# pointer of, with those saved registers, and gives it the value of clause(frame, value).
+# A C function (frame, value, clause, sp, registers, ip) that goes back to the call that sp is the
+# stack pointer of, with those saved registers, and gives it the value of clause(frame, value).
 trek_function trek_switch_leap
     .hidden trek_switch_leap
     .cfi_undefined rip
@@ -784,6 +768,6 @@ trek_end trek_switch_leap
 .hidden trek_switch_returns
 .balign 8
 trek_switch_returns:
-    .quad .Ltrek_entered, .Ltrek_clause_returned, .Ltrek_resumed_last
-    .quad .Ltrek_guarded, .Ltrek_aligned, .Ltrek_leapt, .Ltrek_underflow
+    .quad .Ltrek_entered, .Ltrek_clause_returned, .Ltrek_underflow
+    .quad .Ltrek_guarded, .Ltrek_leapt, .Ltrek_resumed_last, .Ltrek_aligned
 .popsection

@@ -4,8 +4,8 @@
  * function can gain registers by a target attribute, a pragma or target_clones, which the
  * preprocessor does not see, and a compiler may refuse their names elsewhere. Where one cannot be
  * named, the inline paths make a real call instead, across which the ABI keeps none of them. */
-#ifndef TREK_REGISTERS_H
-#define TREK_REGISTERS_H
+#ifndef TREK_X86_64_REGISTERS_H
+#define TREK_X86_64_REGISTERS_H
 
 /* Bits of XCR0, which says what register state the processor and the kernel have. */
 #define TREK_AVX512_STATE_ (7U << 5)
