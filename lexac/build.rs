@@ -160,7 +160,7 @@ fn combine(objects: &[PathBuf], headers: &Path, output: &Path) -> Result<()> {
         .args(objects))?;
     run(tool("OBJCOPY", "objcopy")
         .args(["--wildcard", "--keep-global-symbol=trek_*", "--keep-global-symbol=lexa_*"])
-        .arg("--keep-global-symbol=GC_*")
+        .args(["--keep-global-symbol=GC_*", "--keep-global-symbol=safe_malloc"])
         .args(["--remove-section=.llvmbc", "--remove-section=.llvmcmd"])
         .arg(output))
 }

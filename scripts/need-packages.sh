@@ -41,6 +41,7 @@ for job in "$@"; do
         need clang-tidy has_command clang-tidy
         need default-jdk-headless has_command javac
         ;;&
+    bench) need python3 has_command python3 ;;&
     lint | bench)
         need g++ has_command g++
         need libboost-context-dev has_header boost/context/fiber.hpp c++

@@ -22,8 +22,8 @@ const RELEASED: &str = "8dae747";
 /// Times StackTrek and lexac beside their floors and peers. Run it by `make bench ARGS=...`.
 #[derive(Parser)]
 struct Options {
-    /// Suites (programs, everyday, costs, baseline, unrelated, peers, scaling, memory, compile, parallel,
-    /// exceptional, growth, async, or all) and the rows of them to run. With no suite named, it is `programs`
+    /// Suites (programs, everyday, text, costs, baseline, unrelated, peers, scaling, memory, compile,
+    /// parallel, exceptional, growth, async, or all) and the rows of them to run. With no suite named, it is `programs`
     names: Vec<String>,
     /// Runs of each side, of which the best counts
     #[arg(long, default_value_t = 7, value_parser = clap::value_parser!(u32).range(1..))]

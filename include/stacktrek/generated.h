@@ -480,9 +480,11 @@ struct trek_translation trek_label_translate(const struct trek_segment *from,
                                              trek_label label,
                                              bool strict);
 
-// For a language's runtime, before anything else: its default stack size, and what to do before a
-// fatal error is reported.
-void trek_configure(uintptr_t default_stack_size, void (*before_fatal)(void));
+// For a language's runtime, before anything else: its default stack size, and what to do before and
+// after a fatal error is reported.
+void trek_configure(uintptr_t default_stack_size,
+                    void (*before_fatal)(void),
+                    void (*after_fatal)(void));
 
 // Whether `STACKTREK_STRESS` is on.
 bool trek_is_stressed(void);

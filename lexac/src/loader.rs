@@ -8,7 +8,7 @@ use include_dir::{Dir, include_dir};
 
 use crate::diagnostic::{Diagnostic, Diagnostics, did_you_mean, listed};
 use crate::limits;
-use crate::source::{FileId, Sources};
+use crate::source::{FileId, LIBRARY_PREFIX, Sources};
 use crate::syntax::{self, Decoded, ast};
 
 static STANDARD_LIBRARY: Dir = include_dir!("$CARGO_MANIFEST_DIR/stdlib");
@@ -51,9 +51,9 @@ pub fn load(
     loader.user_file(root)?;
     let mut next = 0;
     while let Some(module) = loader.modules.get(next) {
-        let origin = module.origin.clone();
+        let (origin, signs) = (module.origin.clone(), module.syntax.signs);
         for name in module.syntax.opens.clone() {
-            loader.open(&origin, &name);
+            loader.open(&origin, signs, &name);
         }
         next += 1;
     }
@@ -69,7 +69,7 @@ struct Loader<'a> {
 }
 
 impl Loader<'_> {
-    fn open(&mut self, opener: &Origin, name: &ast::Name) {
+    fn open(&mut self, opener: &Origin, signs: ast::Signs, name: &ast::Name) {
         if let Origin::User(opener) = opener {
             let path = opener.parent().unwrap_or(opener).join(&name.text);
             match self.user_file(&path.components().collect::<PathBuf>()) {
@@ -82,7 +82,7 @@ impl Loader<'_> {
                 }
             }
         }
-        match library_file(Path::new(&name.text)) {
+        match library_file(Path::new(&name.text), signs.published) {
             Some(file) => {
                 let origin = Origin::Library(file.path().to_owned());
                 if self.seen.insert(origin.clone()) {
@@ -112,7 +112,7 @@ impl Loader<'_> {
     fn add(&mut self, origin: Origin, decoded: Decoded) {
         let name = match &origin {
             Origin::User(path) => path.display().to_string(),
-            Origin::Library(path) => format!("<stdlib>/{}", path.display()),
+            Origin::Library(path) => format!("{LIBRARY_PREFIX}{}", path.display()),
         };
         let file = self.sources.add(name, decoded.text);
         let text = &self.sources.file(file).text;
@@ -122,9 +122,10 @@ impl Loader<'_> {
 }
 
 /// Programs for the published compiler reach its library by paths such as `../stdlib/list.lx`.
-fn library_file(path: &Path) -> Option<&'static include_dir::File<'static>> {
+/// In its spelling of types, any folder will do.
+fn library_file(path: &Path, is_published: bool) -> Option<&'static include_dir::File<'static>> {
     let folder = path.parent()?;
-    let names_library = folder.file_name().is_none_or(|name| name == "stdlib");
+    let names_library = is_published || folder.file_name().is_none_or(|name| name == "stdlib");
     STANDARD_LIBRARY.get_file(path.file_name()?).filter(|_| names_library)
 }
 

@@ -8,6 +8,7 @@ mod frontend;
 mod ir;
 mod limits;
 mod loader;
+mod outliving;
 mod par_check;
 mod primitive;
 mod provenance;
@@ -15,6 +16,7 @@ mod resolve;
 mod source;
 mod syntax;
 mod toolchain;
+mod trace;
 mod tree;
 mod types;
 

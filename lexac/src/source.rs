@@ -1,5 +1,8 @@
 //! Source files, and positions in them.
 
+/// The name of each file of the standard library starts with this. The runtime knows it too.
+pub const LIBRARY_PREFIX: &str = "<stdlib>/";
+
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, PartialOrd, Ord)]
 pub struct FileId(pub u32);
 
@@ -42,6 +45,10 @@ impl Sources {
 
     pub fn file(&self, id: FileId) -> &SourceFile {
         &self.files[id.0 as usize]
+    }
+
+    pub fn is_in_library(&self, span: Span) -> bool {
+        self.file(span.file).name.starts_with(LIBRARY_PREFIX)
     }
 
     /// The line on which `span` starts. Unlike `locate`, its cost does not grow with the line.

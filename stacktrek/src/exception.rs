@@ -10,7 +10,7 @@ use std::num::NonZero;
 use self::unwinder::*;
 use crate::fatal::fatal;
 use crate::handler::Word;
-use crate::{arch, cxx, settings};
+use crate::{arch, cxx};
 
 /// The start of every exception: `_Unwind_Exception`.
 #[repr(C, align(16))]
@@ -164,7 +164,7 @@ pub unsafe extern "C" fn personality(
     const SEARCH_PHASE: c_int = 1;
     const HANDLER_FOUND: c_int = 6;
     const INSTALL_CONTEXT: c_int = 7;
-    if settings::has_language_runtime() {
+    if crate::fatal::has_language_runtime() {
         fatal("an exception or a thread's exit tried to leave a C function that Lexa has called");
     }
     if actions & SEARCH_PHASE != 0 {

@@ -17,12 +17,11 @@ use crate::cxx::{Exceptions, Runtime};
 use crate::exception::Thrown;
 use crate::fatal::fatal;
 use crate::handler::Word;
-use crate::settings;
 use crate::thread::Thread;
 
 /// Starts to watch the calling thread, which has started, if there is a `runtime`.
 pub fn watch(thread: &Thread, runtime: Option<&Runtime>) {
-    let Some(runtime) = runtime.filter(|_| !settings::has_language_runtime()) else { return };
+    let Some(runtime) = runtime.filter(|_| !crate::fatal::has_language_runtime()) else { return };
     thread.exceptions.set(runtime.exceptions().as_ptr());
     thread.plain_root.set(None);
     thread.cache.add_hooks(hook::WATCHED);

@@ -7,22 +7,21 @@ use std::sync::OnceLock;
 
 use nix::{libc, unistd};
 
-/// Lets a language's runtime flush its output first.
-static BEFORE_FATAL: OnceLock<extern "C" fn()> = OnceLock::new();
+/// Lets a language's runtime flush its output before the line, and add to it afterwards.
+static AROUND_FATAL: OnceLock<[extern "C" fn(); 2]> = OnceLock::new();
 
-pub fn set_before_fatal(function: extern "C" fn()) {
-    BEFORE_FATAL.get_or_init(|| function);
+pub fn set_around_fatal(functions: [extern "C" fn(); 2]) {
+    AROUND_FATAL.get_or_init(|| functions);
 }
 
-pub fn has_before_fatal() -> bool {
-    BEFORE_FATAL.get().is_some()
+/// Whether the program is a compiler's, whose frames no exception can pass.
+pub fn has_language_runtime() -> bool {
+    AROUND_FATAL.get().is_some()
 }
 
 /// Takes no lock and allocates nothing, so it works in a signal handler and with no memory left.
 pub fn report(cause: impl Display) {
-    if let Some(function) = BEFORE_FATAL.get() {
-        function();
-    }
+    AROUND_FATAL.get().inspect(|[before, _]| before());
     let mut line = [0; 512];
     let mut rest = &mut line[..];
     let _ = writeln!(rest, "stacktrek: {cause}");
@@ -30,6 +29,7 @@ pub fn report(cause: impl Display) {
     // SAFETY: the descriptor is only written to, which fails if the program has closed it.
     let stderr = unsafe { BorrowedFd::borrow_raw(libc::STDERR_FILENO) };
     let _ = unistd::write(stderr, &line[..line.len() - unused]);
+    AROUND_FATAL.get().inspect(|[_, after]| after());
 }
 
 #[cold]

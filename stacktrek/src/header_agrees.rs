@@ -252,7 +252,7 @@ fn c_and_rust_agree_on_every_signature() {
         "C" segment::trek_segment_get();
         "C" segment::trek_segment_get_filled(_);
         "C" segment::trek_segment_pack(_, _);
-        "C" settings::trek_configure(_, _);
+        "C" settings::trek_configure(_, _, _);
         "C" settings::trek_is_stressed();
         "C" thread::trek_live_stacks();
         "C" thread::trek_reserve(_);

@@ -6,9 +6,9 @@ use std::{fmt, mem};
 
 use nix::libc;
 use nix::sys::signal::{self, SaFlags, SigAction, SigHandler, SigSet, Signal::SIGSEGV};
-use smmu::guard_size;
+use smmu::{guard_size, hook};
 
-use crate::fatal::report;
+use crate::fatal::{has_language_runtime, report};
 use crate::signal_stack::{self, SIGNAL_STACK_SIZE};
 use crate::thread::Thread;
 
@@ -59,8 +59,12 @@ fn report_overflow(info: &libc::siginfo_t, sp: usize) -> bool {
     let (size, limit) = (segment.size.get(), segment.limit.get());
     let is_overflow = size != 0 && (limit - guard_size()..limit).contains(&address_on(size));
     if is_overflow {
+        // A language runs its `main` on the outermost segment.
+        let is_outermost = segment.parent.get().is_some_and(|parent| thread.root.is(parent));
+        let is_main = has_language_runtime() && is_outermost && !segment.has(hook::FORK);
+        let place = if is_main { "main" } else { "a handler body" };
         report(format_args!(
-            "stack overflow in a handler body ({}); raise it with STACKTREK_STACK_SIZE",
+            "stack overflow in {place} ({}); raise it with STACKTREK_STACK_SIZE",
             Size(size)
         ));
     }

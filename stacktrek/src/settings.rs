@@ -4,7 +4,7 @@ use std::num::NonZero;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use crate::fatal::{fatal, has_before_fatal, set_before_fatal};
+use crate::fatal::{fatal, set_around_fatal};
 
 pub const LEAST_STACK_SIZE: usize = 16 << 10;
 pub const MOST_STACK_SIZE: usize = 64 << 30;
@@ -37,20 +37,19 @@ pub fn thread_count() -> usize {
         .unwrap_or_else(|| std::thread::available_parallelism().map_or(1, NonZero::get))
 }
 
-/// For a language's runtime, before anything else: its default stack size, and what to do before a
-/// fatal error is reported.
+/// For a language's runtime, before anything else: its default stack size, and what to do before and
+/// after a fatal error is reported.
 #[unsafe(no_mangle)]
-pub extern "C" fn trek_configure(default_stack_size: usize, before_fatal: extern "C" fn()) {
+pub extern "C" fn trek_configure(
+    default_stack_size: usize,
+    before_fatal: extern "C" fn(),
+    after_fatal: extern "C" fn(),
+) {
     DEFAULT_STACK_SIZE.store(default_stack_size, Relaxed);
-    set_before_fatal(before_fatal);
+    set_around_fatal([before_fatal, after_fatal]);
     if crate::arch::MOVING_FRAMES_KEEP_LOW_BITS {
         smmu::align_tops();
     }
-}
-
-/// Whether the program is a compiler's, whose frames no exception can pass.
-pub fn has_language_runtime() -> bool {
-    has_before_fatal()
 }
 
 /// Whether `STACKTREK_STRESS` is on.

@@ -12,6 +12,7 @@ mod parallel;
 mod peers;
 mod programs;
 mod scaling;
+mod text;
 mod unrelated;
 
 use std::path::PathBuf;
@@ -46,9 +47,10 @@ pub struct Suite {
 }
 
 /// The first is the default.
-pub const SUITES: [Suite; 13] = [
+pub const SUITES: [Suite; 14] = [
     programs::SUITE,
     everyday::SUITE,
+    text::SUITE,
     costs::SUITE,
     baseline::SUITE,
     unrelated::SUITE,

@@ -7,6 +7,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -52,12 +53,8 @@ static void on_request(uv_fs_t *request) {
     self->is_busy = false;
     self->outcome = request->result;
     self->has_read = request->fs_type == UV_FS_READ;
-    if (request->fs_type == UV_FS_OPEN && request->result >= 0) {
+    if (request->fs_type == UV_FS_OPEN && request->result >= 0)
         self->descriptor = (int)request->result;
-        /* A thread could wait on a pipe for ever, or get SIGPIPE from it. */
-        struct stat status;
-        if (!fstat(self->descriptor, &status) && S_ISFIFO(status.st_mode)) self->outcome = -ESPIPE;
-    }
     uv_fs_req_cleanup(request);
     if (self->is_closed) finish_closing(self);
     else lexa_loop_complete(self->loop, self->on_done);
@@ -93,6 +90,33 @@ void lexa_file_open(lexa_word word, lexa_word path, lexa_word mode) {
     self->is_for_reading = (flags & O_ACCMODE) == O_RDONLY;
     uv_loop_t *loop = &self->loop->uv;
     submitted(self, uv_fs_open(loop, &self->request, (const char *)path, flags, 0666, on_request));
+}
+
+bool lexa_file_lacks_reader(lexa_word path, lexa_word error) {
+    struct stat status;
+    return error == -ENXIO && stat((const char *)path, &status) == 0 && S_ISFIFO(status.st_mode);
+}
+
+lexa_word lexa_file_duplicate(lexa_word word, lexa_word descriptor) {
+    open_file *self = (open_file *)word;
+    /* What has been printed comes first. */
+    (void)fflush(stdout);
+    self->is_for_reading = descriptor == STDIN_FILENO;
+    self->descriptor = fcntl((int)descriptor, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    return self->descriptor < 0 ? -errno : 0;
+}
+
+/* A thread of the pool could wait on a pipe or a terminal for ever. */
+lexa_word lexa_file_into_stream(lexa_word word) {
+    open_file *self = (open_file *)word;
+    struct stat status;
+    if (fstat(self->descriptor, &status) != 0 || S_ISREG(status.st_mode)) return 0;
+    lexa_word stream =
+        lexa_stream_new(self->loop, self->descriptor, self->is_for_reading, self->on_done);
+    if (!stream) return 0;
+    self->descriptor = -1;
+    lexa_file_close(word);
+    return stream;
 }
 
 lexa_word lexa_file_write(lexa_word word, lexa_word bytes, lexa_word from) {

@@ -76,6 +76,10 @@ byte_string lexa_pool_take(buffer_pool *pool, size_t length);
 /* Leaves `bytes` empty, and keeps their memory if it came from a pool. */
 void lexa_pool_empty(buffer_pool *pool, byte_string *bytes);
 
+/* It takes the descriptor, unless it gives 0. */
+lexa_word lexa_stream_new(event_loop *loop, int descriptor, bool is_for_reading,
+                          lexa_word on_ready);
+
 byte_string *lexa_bytes_new(size_t length);
 byte_string *lexa_bytes_from(const char *data, size_t length);
 

@@ -79,13 +79,14 @@ void lexa_loop_close(lexa_word word) {
     pthread_mutex_unlock(&open_loops_lock);
 }
 
-/* libuv's own names lack some, such as EDQUOT. */
+/* libuv's own names lack some of the system's, such as EDQUOT. */
+static bool is_from_lookup(lexa_word error) { return error <= UV_EAI_ADDRFAMILY; }
+
 lexa_word lexa_async_error_name(lexa_word error) {
-    const char *name = strerrorname_np((int)-error);
-    return (lexa_word)(name ? name : "UNKNOWN");
+    return is_from_lookup(error) ? (lexa_word)uv_err_name((int)error) : lexa_errorName(error, NULL);
 }
 
 lexa_word lexa_async_error_message(lexa_word error) {
-    const char *message = strerrordesc_np((int)-error);
-    return (lexa_word)(message ? message : "Unknown error");
+    return is_from_lookup(error) ? (lexa_word)uv_strerror((int)error)
+                                 : lexa_errorMessage(error, NULL);
 }

@@ -6,8 +6,10 @@
 #include "glue.h"
 
 #include <errno.h>
+#include <linux/sockios.h>
 #include <netinet/tcp.h>
 #include <string.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 /* From this size on, a copy is worth avoiding. */
@@ -245,6 +247,11 @@ lexa_word lexa_socket_shutdown(lexa_word word) {
     const tcp_socket *self = (tcp_socket *)word;
     if (self->is_listener) return -ENOTCONN;
     return shutdown(self->descriptor, SHUT_WR) ? -errno : 0;
+}
+
+lexa_word lexa_socket_unsent(lexa_word word) {
+    int count;
+    return ioctl(((tcp_socket *)word)->descriptor, SIOCOUTQ, &count) ? 0 : count;
 }
 
 lexa_word lexa_socket_port(lexa_word word) {

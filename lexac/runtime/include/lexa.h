@@ -4,6 +4,7 @@
 
 #include "lexa/control.h"
 #include "lexa/exceptional.h"
+#include "lexa/library.h"
 #include "lexa/primitives.h"
 #include "lexa/scoped.h"
 
@@ -15,6 +16,8 @@ typedef struct {
     size_t stack_arguments;
     /* Of its calls, if it has segments or exceptional effects. */
     const trek_row *rows, *rows_end;
+    /* The tables of the handlers that catch run-time errors, and then null. */
+    const lexa_operation *const *catchers;
 } lexa_program;
 
 /* lexac adds them to the assembly. */

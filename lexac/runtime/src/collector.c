@@ -82,7 +82,7 @@ static void collect_stopped(void) {
         mutator->has_allocated = false;
         /* Nothing marks the free lists, so they go back to Boehm. */
         memset(mutator->thread->free, 0, sizeof mutator->thread->free);
-        memset(mutator->thread->measured, 0, sizeof mutator->thread->measured);
+        memset(&mutator->thread->measured, 0, sizeof mutator->thread->measured);
         mutator->free_tokens = NULL;
         if (mutator->original) {
             mutator->original->next_free = dropped;

@@ -1,4 +1,4 @@
-/* Run-time errors: the output so far, one line on stderr, and status 1. */
+/* Run-time errors. Unless one is caught: the output so far, a report on stderr, and status 1. */
 #include "runtime.h"
 
 #include <errno.h>
@@ -7,7 +7,11 @@
 #include <signal.h>
 #include <stdarg.h>
 #include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
 #include <unistd.h>
+
+enum { TRACE_SIZE = 4096, CAUSE_SIZE = 512 };
 
 /* Where a probe of an address goes if it faults. */
 static _Thread_local sigjmp_buf *volatile probe;
@@ -26,15 +30,34 @@ void lexa_exit_failing(void) {
     _exit(1);
 }
 
-void lexa_failf(lexa_where where, const char *format, ...) {
+static lexa_word join(const char *const *parts, size_t count) {
+    lexa_word builder = lexa_builderMake(NULL);
+    for (size_t index = 0; index < count; index++)
+        lexa_builderAdd(builder, (lexa_word)parts[index], NULL);
+    return lexa_builderString(builder, NULL);
+}
+
+/* An error that has no `where` is one that the program words itself. */
+LEXA_FAILS static void report(lexa_where where, const char *cause, bool is_traced,
+                              bool can_be_caught) {
+    char trace[TRACE_SIZE] = "";
+    if (is_traced) lexa_write_trace(trace, sizeof trace, where);
+    const char *parts[] = {where ? where : "", where ? ": error: " : "Error: ", cause, "\n", trace};
+    size_t count = sizeof parts / sizeof *parts;
+    if (can_be_caught && lexa_find_catcher())
+        lexa_throw_error(join(&cause, 1), join(parts, count), where);
     begin_failure();
+    for (size_t index = 0; index < count; index++) (void)fputs(parts[index], stderr);
+    lexa_exit_failing();
+}
+
+void lexa_failf(lexa_where where, const char *format, ...) {
+    char cause[CAUSE_SIZE];
     va_list arguments;
     va_start(arguments, format);
-    (void)fprintf(stderr, "%s: error: ", where);
-    (void)vfprintf(stderr, format, arguments);
-    (void)fputc('\n', stderr);
+    (void)vsnprintf(cause, sizeof cause, format, arguments);
     va_end(arguments);
-    lexa_exit_failing();
+    report(where, cause, true, true);
 }
 
 void lexa_fail(lexa_where where, const char *cause) { lexa_failf(where, "%s", cause); }
@@ -60,12 +83,26 @@ void lexa_check_fence(const trek_segment *target, lexa_where where) {
             lexa_fail(where, "a clean-up under `discard` may reach only `def` clauses");
 }
 
-void lexa_out_of_memory(void) { lexa_fail(program_invocation_short_name, "out of memory"); }
+void lexa_fail_fatally(const char *cause) {
+    report(program_invocation_short_name, cause, false, false);
+}
 
+void lexa_out_of_memory(void) { lexa_fail_fatally("out of memory"); }
+
+/* The program's own message is for its user, who needs no trace. */
 LEXA_PRIMITIVE1(error, text) {
-    begin_failure();
-    (void)fprintf(stderr, "Error: %s\n", (const char *)text);
-    lexa_exit_failing();
+    report(NULL, lexa_as_string(text, where), lexa_is_in_library(where), true);
+}
+
+void lexa_print_trace(void) {
+    char trace[TRACE_SIZE];
+    sigjmp_buf on_fault;
+    /* The stack may be what has gone wrong. */
+    if (sigsetjmp(on_fault, 0)) return;
+    probe = &on_fault;
+    lexa_write_trace(trace, sizeof trace, NULL);
+    probe = NULL;
+    (void)!write(STDERR_FILENO, trace, strlen(trace));
 }
 
 bool lexa_is_readable(lexa_word value, size_t words) {
@@ -97,6 +134,7 @@ static void on_fault(int signal) {
                                   "that it is not; build with --checked, or try `lexac eval`\n";
     lexa_flush_output();
     (void)!write(STDERR_FILENO, message, sizeof message - 1);
+    lexa_print_trace();
     _exit(1);
 }
 

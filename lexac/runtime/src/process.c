@@ -1,4 +1,4 @@
-/* Starting a program or a body, ending a program, its argument and its output. */
+/* Starting a program or a body, ending a program, its arguments and its output. */
 #include "runtime.h"
 
 #include <ctype.h>
@@ -7,20 +7,47 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/resource.h>
 
 /* Lexa loops by recursion, and an untouched page costs nothing. */
-enum { DEFAULT_STACK_SIZE = 64 << 20 };
+enum { DEFAULT_STACK_SIZE = 64 << 20, MAIN_STACK_SIZE = 1 << 30 };
 
 bool lexa_is_stressed;
 
 static int argument_count;
 static char **arguments;
 
+/* Under a limit, the addresses are better left to the heap. */
+static bool is_unlimited(int resource) {
+    struct rlimit limit;
+    return getrlimit(resource, &limit) == 0 && limit.rlim_cur == RLIM_INFINITY;
+}
+
+static trek_segment *new_main_segment(void) {
+    const char *size = getenv("STACKTREK_STACK_SIZE");
+    if ((size && *size) || !is_unlimited(RLIMIT_AS) || !is_unlimited(RLIMIT_DATA))
+        return lexa_new_segment(0);
+    trek_set_stack_size(MAIN_STACK_SIZE);
+    trek_segment *segment = trek_reserve(1) ? lexa_new_segment(0) : NULL;
+    trek_set_stack_size(DEFAULT_STACK_SIZE);
+    return segment ? segment : lexa_new_segment(0);
+}
+
+static int finish(lexa_word status) {
+    if (fflush(stdout) != 0 || ferror(stdout)) {
+        char cause[256];
+        (void)snprintf(cause, sizeof cause, "cannot write the output: %s", strerror(errno));
+        lexa_fail_fatally(cause);
+    }
+    return (int)(status & 255);
+}
+
 int lexa_run(int argc, char **argv, const lexa_program *program) {
     argument_count = argc;
     arguments = argv;
     lexa_catch_faults();
-    trek_configure(DEFAULT_STACK_SIZE, lexa_flush_output);
+    lexa_catchers = program->catchers;
+    trek_configure(DEFAULT_STACK_SIZE, lexa_flush_output, lexa_print_trace);
     trek_configure_rows(program->rows, (size_t)(program->rows_end - program->rows));
     lexa_is_stressed = trek_is_stressed();
     lexa_start_images(program->stack_arguments);
@@ -28,11 +55,17 @@ int lexa_run(int argc, char **argv, const lexa_program *program) {
     lexa_start_running();
     /* On a segment, main has a guard and a size like any body, and the collector has the thread's
      * own stack to itself. */
-    lexa_word status = trek_jump_enter(lexa_new_segment(0), program->main, 0, 0);
-    if (fflush(stdout) != 0 || ferror(stdout))
-        lexa_failf(program_invocation_short_name, "cannot write the output: %s", strerror(errno));
-    return (int)(status & 255);
+    return finish(trek_jump_enter(new_main_segment(), program->main, 0, 0));
 }
+
+LEXA_PRIMITIVE1(exit, status) {
+    flockfile(stdout);
+    exit(finish(status));
+}
+
+LEXA_PRIMITIVE0(argumentCount) { return argument_count; }
+
+LEXA_PRIMITIVE1(argument, index) { return (lexa_word)arguments[index]; }
 
 static lexa_word run_parked(lexa_word frame, lexa_word body) {
     trek_jump_pass(lexa_current(), 0, 0);
@@ -82,8 +115,9 @@ LEXA_PRIMITIVE1(listPrint, list) {
 }
 
 LEXA_PRIMITIVE1(arrayPrint, array) {
+    lexa_word length = lexa_arrayLen(array, where);
     flockfile(stdout);
-    for (lexa_word index = 0; index < lexa_arrayLen(array, where); index++)
+    for (lexa_word index = 0; index < length; index++)
         (void)printf("%" PRIdPTR " ", lexa_arrayAt(array, index, where));
     (void)putchar('\n');
     funlockfile(stdout);
@@ -91,8 +125,9 @@ LEXA_PRIMITIVE1(arrayPrint, array) {
 }
 
 LEXA_PRIMITIVE1(arrayPrintChars, array) {
+    lexa_word length = lexa_arrayLen(array, where);
     flockfile(stdout);
-    for (lexa_word index = 0; index < lexa_arrayLen(array, where); index++)
+    for (lexa_word index = 0; index < length; index++)
         (void)putchar((int)lexa_arrayAt(array, index, where));
     (void)putchar('\n');
     funlockfile(stdout);

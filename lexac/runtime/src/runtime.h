@@ -160,7 +160,23 @@ trek_segment *lexa_parent_to_search(trek_segment *segment, lexa_word label);
 /* process.c: whether STACKTREK_STRESS is on. */
 extern bool lexa_is_stressed;
 
+/* data.c, strings.c. The last may collect. */
+size_t lexa_as_length(lexa_word length, lexa_where where);
+const char *lexa_as_string(lexa_word text, lexa_where where);
+lexa_word lexa_copy_string(const char *bytes, size_t length);
+
+/* trace.c. A first line that only repeats the place `named` is left out. */
+bool lexa_is_in_library(lexa_where place);
+void lexa_write_trace(char *text, size_t size, lexa_where named);
+
+/* recovery.c. An error may be thrown only if a catcher is found. */
+extern const lexa_operation *const *lexa_catchers;
+trek_segment *lexa_find_catcher(void);
+LEXA_FAILS void lexa_throw_error(lexa_word cause, lexa_word report, lexa_where where);
+
 /* errors.c */
+void lexa_print_trace(void);
+LEXA_FAILS void lexa_fail_fatally(const char *cause);
 void lexa_catch_faults(void);
 void lexa_flush_output(void);
 LEXA_FAILS void lexa_exit_failing(void);

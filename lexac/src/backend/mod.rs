@@ -11,6 +11,7 @@ mod tree;
 use crate::diagnostic::Diagnostic;
 use crate::ir;
 use crate::source::Span;
+pub use c::Origins;
 use flat::analyses::flow::Flow;
 use flat::analyses::tail_calls::{TailCalls, tails};
 pub use passes::generate;
@@ -32,6 +33,7 @@ pub struct Options {
 
 pub struct Output {
     pub c: String,
+    pub origins: Origins,
     /// Call number `n` is on line `n + 1` of [`C_CALL_FILE`], and likewise for headers.
     pub c_calls: Vec<CCall>,
     pub c_headers: Vec<ir::CHeader>,

@@ -8,6 +8,7 @@ use super::tree::{lower, passed_handlers};
 use super::{Options, Output, c, explain};
 use crate::ir;
 use crate::source::Sources;
+use crate::trace::Places;
 
 pub struct Pass {
     pub name: &'static str,
@@ -147,7 +148,8 @@ pub fn generate(
     program.visit(|unit, step| sizes[unit] += 1 + step.args.len());
     let has_large_frames = sizes.into_iter().any(|size| size > LARGE_FRAME_LOCALS);
     let (c_calls, c_headers) = (program.c_calls.clone(), source.c_headers.clone());
-    Ok(Output { c, c_calls, c_headers, has_large_frames, report, finisher })
+    let origins = context.origins(&Places::new(source, sources));
+    Ok(Output { c, origins, c_calls, c_headers, has_large_frames, report, finisher })
 }
 
 /// The passes that come after the C compiler.

@@ -55,7 +55,7 @@ impl Diagnostic {
 }
 
 /// What a run has to report: the first errors and warnings, and a count of the rest.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Diagnostics {
     kept: Vec<Diagnostic>,
     errors: usize,
@@ -78,6 +78,12 @@ impl Diagnostics {
     pub fn deny_warnings(&mut self) {
         self.kept.iter_mut().for_each(|diagnostic| diagnostic.severity = Severity::Error);
         self.errors += std::mem::take(&mut self.warnings);
+    }
+
+    /// Makes a warning of each error so far.
+    pub fn allow_errors(&mut self) {
+        self.kept.iter_mut().for_each(|diagnostic| diagnostic.severity = Severity::Warning);
+        self.warnings += std::mem::take(&mut self.errors);
     }
 
     pub fn has_errors(&self) -> bool {

@@ -48,7 +48,10 @@ impl<'p> Machine<'p> {
         let body = &clause.lambda.body;
         let env = self.bind_params(env, &clause.lambda.params, args);
         match clause.kind {
-            ClauseKind::Tail => Ok(State::Evaluate(body, env)),
+            ClauseKind::Tail => {
+                self.note_call();
+                Ok(State::Evaluate(body, env))
+            }
             _ if found.outside_discard_cleanup => fail(ONLY_DEF_CLAUSES),
             ClauseKind::Abort => self.unwind(Exit::Abort { handler: label, clause: body, env }),
             ClauseKind::OneShot(k) | ClauseKind::MultiShot(k) => {
@@ -75,6 +78,7 @@ impl<'p> Machine<'p> {
             _ => self.use_up(operands[0])?,
         };
         self.stack.prepare_transfer()?;
+        self.note_call();
         self.stack.reinstate(segments);
         Ok(match with {
             Resumption::Value(_) => State::Return(operands[1]),

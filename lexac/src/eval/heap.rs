@@ -27,8 +27,9 @@ impl Env {
 pub enum Object<'p> {
     Free,
     Block(Vec<Word>),
-    /// Without its terminating NUL.
+    /// It has no NUL, not even at its end.
     String(Vec<u8>),
+    Builder(Vec<u8>),
     Array(Vec<Word>),
     Queue(VecDeque<Word>),
     Closure(&'p Lambda, Env),
@@ -51,7 +52,7 @@ impl Object<'_> {
     fn size(&self) -> usize {
         4 + match self {
             Object::Block(words) | Object::Array(words) => words.len(),
-            Object::String(bytes) => bytes.len() / 8,
+            Object::String(bytes) | Object::Builder(bytes) => bytes.len() / 8,
             Object::Queue(words) => words.len(),
             Object::Continuation { segments, .. } => {
                 segments.iter().map(|segment| 16 + 4 * segment.depth()).sum()
@@ -69,7 +70,11 @@ impl Object<'_> {
                 segments.iter().for_each(|segment| segment.trace(found));
             }
             Object::Binding { value, outer, .. } => found.extend([*value, outer.0]),
-            Object::Free | Object::String(_) | Object::Region(_) | Object::UsedContinuation => {}
+            Object::Free
+            | Object::String(_)
+            | Object::Builder(_)
+            | Object::Region(_)
+            | Object::UsedContinuation => {}
         }
     }
 }
@@ -104,6 +109,13 @@ impl<'p> Heap<'p> {
         self.allocate(Object::Block(words.to_vec()))
     }
 
+    /// It ends at the first NUL, as in C.
+    pub fn new_string(&mut self, bytes: impl Into<Vec<u8>>) -> Word {
+        let mut bytes = bytes.into();
+        bytes.truncate(bytes.iter().position(|&byte| byte == 0).unwrap_or(bytes.len()));
+        self.allocate(Object::String(bytes))
+    }
+
     /// The object that starts at `address`.
     pub fn object(&mut self, address: Word) -> Option<&mut Object<'p>> {
         let (slot, offset) = split(address);
@@ -127,9 +139,7 @@ impl<'p> Heap<'p> {
     pub fn string(&self, address: Word) -> Result<&[u8]> {
         let (slot, offset) = split(address);
         match self.slots.get(slot) {
-            Some(Object::String(bytes)) if offset <= bytes.len() => {
-                Ok(bytes[offset..].split(|&byte| byte == 0).next().unwrap_or_default())
-            }
+            Some(Object::String(bytes)) if offset <= bytes.len() => Ok(&bytes[offset..]),
             _ => fail("this value is not a string"),
         }
     }

@@ -1,16 +1,19 @@
 //! The machine's steps, but for handlers and continuations.
 
 use std::collections::HashMap;
+use std::ffi::OsString;
 use std::io::Write;
 
 use super::Word;
-use super::fault::{Result, fail};
+use super::fault::{Result, fail, fatal};
 use super::heap::{Env, Heap, Object};
-use super::primitives::Primitives;
+use super::primitives::{Primitives, repeated};
 use super::stack::{Delimiter, Frame, Label, Stack};
 use super::survey::{Survey, operand};
 use crate::ir::{BinaryOp, Expr, ExprKind, LocalId, Pattern, Program, Statement};
-use crate::source::Span;
+use crate::primitive::Primitive;
+use crate::source::{Sources, Span};
+use crate::trace::Places;
 
 #[derive(Clone, Copy)]
 pub enum State<'p> {
@@ -22,6 +25,8 @@ pub enum State<'p> {
 
 pub struct Machine<'p> {
     pub program: &'p Program,
+    pub sources: &'p Sources,
+    pub places: Places<'p>,
     pub heap: Heap<'p>,
     pub stack: Stack<'p>,
     /// The expression that a fault is reported against.
@@ -31,17 +36,24 @@ pub struct Machine<'p> {
     functions: Vec<Word>,
     /// Each string literal has one address.
     literals: HashMap<*const Expr, Word>,
-    args: &'p [String],
-    output: &'p mut dyn Write,
+    args: &'p [OsString],
+    pub output: &'p mut dyn Write,
 }
 
 impl<'p> Machine<'p> {
-    pub fn new(program: &'p Program, args: &'p [String], output: &'p mut dyn Write) -> Self {
+    pub fn new(
+        program: &'p Program,
+        sources: &'p Sources,
+        args: &'p [OsString],
+        output: &'p mut dyn Write,
+    ) -> Self {
         let mut heap = Heap::default();
         let closures = program.functions.iter().map(|f| Object::Closure(&f.lambda, Env::EMPTY));
         let functions = closures.map(|closure| heap.allocate(closure)).collect();
         Machine {
             program,
+            sources,
+            places: Places::new(program, sources),
             heap,
             stack: Stack::default(),
             span: program.functions[program.main.index()].span,
@@ -58,16 +70,17 @@ impl<'p> Machine<'p> {
         self.stack.enter(Delimiter::Main);
         let mut state = self.call(self.functions[self.program.main.index()], &[], true)?;
         loop {
-            state = match state {
+            let next = match state {
                 State::Evaluate(expr, env) => {
                     if self.heap.wants_collection() {
                         self.collect(env);
                     }
-                    self.evaluate(expr, env)?
+                    self.evaluate(expr, env)
                 }
-                State::Return(value) => self.give(value)?,
+                State::Return(value) => self.give(value),
                 State::Halt(value) => return Ok(value),
             };
+            state = next.or_else(|fault| self.recover(fault))?;
         }
     }
 
@@ -82,10 +95,9 @@ impl<'p> Machine<'p> {
         self.span = expr.span;
         let value = match &expr.kind {
             ExprKind::Word(word) => *word,
-            ExprKind::String(text) => *self
-                .literals
-                .entry(expr)
-                .or_insert_with(|| self.heap.allocate(Object::String(text.clone()))),
+            ExprKind::String(text) => {
+                *self.literals.entry(expr).or_insert_with(|| self.heap.new_string(&text[..]))
+            }
             ExprKind::Local(local) => self.look_up(env, *local)?,
             ExprKind::Function(function) => self.functions[function.index()],
             ExprKind::Lambda(lambda) => self.heap.allocate(Object::Closure(lambda, env)),
@@ -139,6 +151,7 @@ impl<'p> Machine<'p> {
             Frame::Condition { arms, otherwise, env } => {
                 Ok(self.branch(&arms[1..], otherwise, env))
             }
+            Frame::Call(..) => Ok(State::Return(value)),
             Frame::Finished(value) => Ok(State::Return(value)),
             Frame::Unwinding(exit) => self.unwind(exit),
             Frame::Operand(_) => unreachable!("an operand has a frame above it"),
@@ -165,12 +178,19 @@ impl<'p> Machine<'p> {
     fn apply(&mut self, expr: &'p Expr, operands: &[Word], env: Env) -> Result<State<'p>> {
         let value = match &expr.kind {
             ExprKind::Binary(op, ..) => binary(*op, operands[0], operands[1])?,
+            ExprKind::Primitive(Primitive::CatchErrors, _) => {
+                self.stack.catch_errors(operands[0]);
+                0
+            }
             ExprKind::Primitive(primitive, _) => {
                 Primitives { heap: &mut self.heap, args: self.args, output: self.output }
                     .apply(*primitive, operands)?
             }
+            ExprKind::CCall { name, .. } if name == "safe_malloc" && operands.len() == 1 => {
+                self.heap.allocate(Object::Block(repeated(0, operands[0].div_euclid(8) + 1)?))
+            }
             ExprKind::CCall { name, .. } => {
-                return fail(format!(
+                return fatal(format!(
                     "`lexac eval` cannot call the C function `{name}`; use `lexac run`"
                 ));
             }
@@ -187,7 +207,9 @@ impl<'p> Machine<'p> {
                     ExprKind::Local(local) => self.survey.local_functions.contains(&local),
                     _ => false,
                 };
-                return self.call(operands[0], &operands[1..], by_name);
+                let state = self.call(operands[0], &operands[1..], by_name)?;
+                self.note_call();
+                return Ok(state);
             }
             ExprKind::Match { arms, .. } => return self.select(arms, operands[0], env),
             ExprKind::Par { branches, body } => {
@@ -219,6 +241,13 @@ impl<'p> Machine<'p> {
         self.stack.prepare_transfer()?;
         let bound = if by_name { lambda.params.len() } else { lambda.params.len().min(args.len()) };
         Ok(State::Evaluate(&lambda.body, self.bind_params(env, &lambda.params[..bound], args)))
+    }
+
+    /// An error in the library should find the user's line.
+    pub fn note_call(&mut self) {
+        let is_in_library = |span| self.sources.is_in_library(span);
+        self.stack
+            .note_call(self.span, |before| is_in_library(self.span) && !is_in_library(before));
     }
 
     pub fn bind_params(&mut self, env: Env, params: &[LocalId], args: &[Word]) -> Env {

@@ -7,11 +7,14 @@
 mod control;
 mod fault;
 mod heap;
+mod library;
 mod machine;
 mod primitives;
+mod recovery;
 mod stack;
 mod survey;
 
+use std::ffi::OsString;
 use std::io::{BufWriter, IsTerminal, LineWriter, Write};
 
 use crate::ir::Program;
@@ -23,26 +26,25 @@ use machine::Machine;
 type Word = i64;
 
 /// Runs `program` with the command-line arguments `args`, and returns its exit status.
-pub fn run(program: &Program, sources: &Sources, args: &[String]) -> i32 {
+pub fn run(program: &Program, sources: &Sources, args: &[OsString]) -> i32 {
     let stdout = std::io::stdout().lock();
     let mut output: Box<dyn Write> = if stdout.is_terminal() {
         Box::new(LineWriter::new(stdout))
     } else {
         Box::new(BufWriter::new(stdout))
     };
-    let mut machine = Machine::new(program, args, &mut *output);
-    let outcome = machine.run();
-    let place = sources.locate(machine.span);
-    let flushed = output.flush().map_err(Fault::from);
-    let message = match outcome.and_then(|value| flushed.map(|()| value)) {
-        Ok(value) => return (value & 255) as i32,
-        Err(Fault::Reported(text)) => [b"Error: ".as_slice(), &text].concat(),
-        Err(Fault::Usage) => format!("usage: lexac eval {} INTEGER", place.file).into_bytes(),
-        Err(Fault::Error(cause)) => {
-            format!("{}:{}: error: {cause}", place.file, place.line).into_bytes()
-        }
+    let mut machine = Machine::new(program, sources, args, &mut *output);
+    let outcome = match machine.run() {
+        Err(Fault::Exit(status)) => Ok(status),
+        outcome => outcome,
     };
-    // If stderr is closed too, the status is all that is left to tell.
-    let _ = std::io::stderr().write_all(&[&message, b"\n".as_slice()].concat());
-    1
+    let flushed = machine.output.flush().map_err(Fault::from);
+    match outcome.and_then(|value| flushed.map(|()| value)) {
+        Ok(value) => (value & 255) as i32,
+        Err(fault) => {
+            // If stderr is closed too, the status is all that is left to tell.
+            let _ = std::io::stderr().write_all(&machine.report(&fault));
+            1
+        }
+    }
 }

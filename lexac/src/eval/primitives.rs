@@ -1,10 +1,11 @@
 //! The `~name` functions. A list node is a block {head, tail}; a tree node is {value, left, right}.
 
 use std::collections::VecDeque;
+use std::ffi::OsString;
 use std::io::Write;
 
 use super::Word;
-use super::fault::{Fault, Result, fail, out_of_range};
+use super::fault::{Fault, Result, fail, fatal, out_of_range};
 use super::heap::{Heap, Object};
 use crate::primitive::Primitive;
 
@@ -21,7 +22,7 @@ const TAIL: Word = 1;
 
 pub struct Primitives<'m, 'p> {
     pub heap: &'m mut Heap<'p>,
-    pub args: &'m [String],
+    pub args: &'m [OsString],
     pub output: &'m mut dyn Write,
 }
 
@@ -32,7 +33,7 @@ impl Primitives<'_, '_> {
         let (x, y) = (f64::from_bits(a as u64), f64::from_bits(b as u64));
         Ok(match primitive {
             ReadInt => match self.args {
-                [only] => only.parse().map_err(|_| Fault::Usage)?,
+                [only] => only.to_str().and_then(|it| it.parse().ok()).ok_or(Fault::Usage)?,
                 _ => return Err(Fault::Usage),
             },
             Check if a == 0 => return fail("check failed"),
@@ -83,7 +84,7 @@ impl Primitives<'_, '_> {
                 self.print_line(&text)?
             }
 
-            StringMake => self.heap.allocate(Object::String(repeated(a as u8, b)?)),
+            StringMake => self.heap.new_string(repeated(a as u8, b)?),
             StringLen | Strlen => self.heap.string(a)?.len() as Word,
             StringCharAt | StrCharAt => char_at(self.heap.string(a)?, b)?,
             StringSubStr => self.heap.allocate(Object::String(slice(self.heap.string(a)?, b, c)?)),
@@ -115,6 +116,8 @@ impl Primitives<'_, '_> {
             FloatRand => bits(f64::from(rand()) / RAND_MAX),
             BoxFloat => bits(a as f64),
             UnboxFloat => x as Word,
+
+            _ => self.apply_for_library(primitive, [a, b, c])?,
         })
     }
 
@@ -183,13 +186,13 @@ fn present(item: Option<Word>, if_absent: &str) -> Result<Word> {
     item.map_or_else(|| fail(if_absent), Ok)
 }
 
-fn repeated<T: Clone>(item: T, count: Word) -> Result<Vec<T>> {
+pub fn repeated<T: Clone>(item: T, count: Word) -> Result<Vec<T>> {
     let Ok(count) = usize::try_from(count) else {
         return fail(format!("the length {count} is negative"));
     };
     let mut items = Vec::new();
     if items.try_reserve_exact(count).is_err() {
-        return fail("out of memory");
+        return fatal("out of memory");
     }
     items.resize(count, item);
     Ok(items)

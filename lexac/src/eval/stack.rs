@@ -1,12 +1,13 @@
 //! The running stack: frames, cut into segments by delimiters.
 
 use super::Word;
-use super::fault::{Result, fail};
+use super::fault::{Result, fail, fatal};
 use super::heap::Env;
 use crate::ir::{Expr, Statement};
+use crate::source::Span;
 
-/// The most frames and delimiters on the running stack: more than a compiled program's stack holds.
-const MAX_DEPTH: usize = 1 << 22;
+/// The most frames and delimiters on the running stack: enough for ten million calls.
+const MAX_DEPTH: usize = 3 << 24;
 
 /// Names one run of a `handle`, `region` or `var`, and every copy of it.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -25,6 +26,8 @@ pub enum Frame<'p> {
     Statement { statements: &'p [Statement], result: &'p Expr, env: Env },
     /// The value is the condition of the first of `arms`.
     Condition { arms: &'p [(Expr, Expr)], otherwise: &'p Expr, env: Env },
+    /// The value is that of a call, a raise or a resume, and of the last tail call that it has made.
+    Call(Span, Option<Span>),
     /// The value is a clean-up's, and this one replaces it.
     Finished(Word),
     /// The value is a clean-up's, and the exit goes on.
@@ -67,6 +70,8 @@ pub struct Segment<'p> {
     /// The variables that live here. Labels only grow, so they are sorted.
     variables: Vec<(Label, Word)>,
     frames: Vec<Frame<'p>>,
+    /// Its handler, if that catches run-time errors.
+    catcher: Option<Word>,
 }
 
 impl Segment<'_> {
@@ -83,6 +88,7 @@ impl Segment<'_> {
         if let Delimiter::Try { env, .. } = self.delimiter {
             found.push(env.0);
         }
+        found.extend(self.catcher);
         found.extend(self.variables.iter().map(|&(_, value)| value));
         found.extend(self.frames.iter().map(|frame| match *frame {
             Frame::Operand(value) | Frame::Finished(value) => value,
@@ -91,7 +97,7 @@ impl Segment<'_> {
             | Frame::Statement { env, .. }
             | Frame::Condition { env, .. }
             | Frame::Unwinding(Exit::Abort { env, .. }) => env.0,
-            Frame::Unwinding(Exit::Discard) => 0,
+            Frame::Unwinding(Exit::Discard) | Frame::Call(..) => 0,
         }));
     }
 }
@@ -142,7 +148,12 @@ impl<'p> Stack<'p> {
     }
 
     pub fn enter(&mut self, delimiter: Delimiter<'p>) {
-        self.segments.push(Segment { delimiter, variables: Vec::new(), frames: Vec::new() });
+        self.segments.push(Segment {
+            delimiter,
+            variables: Vec::new(),
+            frames: Vec::new(),
+            catcher: None,
+        });
         self.depth += 1;
     }
 
@@ -161,7 +172,38 @@ impl<'p> Stack<'p> {
         }) {
             self.leave();
         }
-        if self.depth > MAX_DEPTH { fail("stack overflow") } else { Ok(()) }
+        if self.depth > MAX_DEPTH { fatal("stack overflow") } else { Ok(()) }
+    }
+
+    /// A tail call takes the place of the one before it, unless it `is_hidden` by that.
+    pub fn note_call(&mut self, span: Span, is_hidden: impl FnOnce(Span) -> bool) {
+        let top = self.top();
+        match self.segments[top].frames.last_mut() {
+            Some(Frame::Call(_, tail)) => *tail = tail.filter(|&it| is_hidden(it)).or(Some(span)),
+            _ => self.push(Frame::Call(span, None)),
+        }
+    }
+
+    /// Innermost first.
+    pub fn calls(&self) -> impl Iterator<Item = Span> {
+        let frames = self.segments.iter().flat_map(|segment| &segment.frames).rev();
+        let spans = |frame: &Frame| match *frame {
+            Frame::Call(span, tail) => [tail, Some(span)],
+            _ => [None; 2],
+        };
+        frames.flat_map(spans).flatten()
+    }
+
+    /// For the handler of the top segment.
+    pub fn catch_errors(&mut self, handler: Word) {
+        let top = self.top();
+        self.segments[top].catcher = Some(handler);
+    }
+
+    pub fn catcher(&self) -> Option<Word> {
+        let is_open =
+            |it: &&Segment| !matches!(it.delimiter, Delimiter::Branch | Delimiter::DiscardCleanup);
+        self.segments.iter().rev().take_while(is_open).find_map(|segment| segment.catcher)
     }
 
     /// Detaches `segment` and all above it.

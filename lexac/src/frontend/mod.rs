@@ -3,13 +3,15 @@
 #[cfg(test)]
 mod tests;
 
+use std::collections::HashSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::diagnostic::Diagnostics;
 use crate::loader::{self, Files, Origin};
-use crate::source::Sources;
-use crate::{backend, ir, par_check, resolve, types};
+use crate::source::{FileId, Sources};
+use crate::syntax::ast::Signs;
+use crate::{backend, ir, outliving, par_check, resolve, types};
 
 pub struct Analysis {
     /// `None` exactly when there are errors.
@@ -35,18 +37,51 @@ pub fn analyze(root: &Path, files: &dyn Files) -> io::Result<Analysis> {
     Ok(Analysis { program, sources, diagnostics, inputs })
 }
 
+/// A few rules differ between the two spellings of types, and a file need not show which it has. It
+/// gets those that it seems to have, or else the published ones if they accept it.
 fn check(modules: &[loader::Module], diagnostics: &mut Diagnostics) -> Option<ir::Program> {
     // What a broken or missing file declares is unknown, so every use of it would be an error too.
     if diagnostics.has_errors() {
         return None;
     }
-    let (mut program, annotations) = resolve::resolve(modules, diagnostics)?;
+    let has_unit = modules.iter().flat_map(|it| &it.syntax.types).any(|it| it.name.text == "unit");
+    let shows = |signs: Signs| signs.published || signs.names_unit && !has_unit;
+    let files = |is_chosen: &dyn Fn(Signs) -> bool| -> HashSet<_> {
+        let chosen = modules.iter().filter(|it| !it.is_library() && is_chosen(it.syntax.signs));
+        chosen.map(|module| module.file).collect()
+    };
+    let likely = files(&|it| shows(it) && !it.own);
+    let possible = files(&|it| shows(it) || !it.own && !it.is_extended);
+    let mut second = diagnostics.clone();
+    let program = check_as(modules, &likely, diagnostics);
+    if !diagnostics.has_errors() || possible == likely {
+        return program;
+    }
+    let accepted = check_as(modules, &possible, &mut second);
+    if second.has_errors() {
+        return program;
+    }
+    if files(&shows).is_empty() {
+        diagnostics.allow_errors()
+    } else {
+        *diagnostics = second
+    }
+    accepted
+}
+
+fn check_as(
+    modules: &[loader::Module],
+    published: &HashSet<FileId>,
+    diagnostics: &mut Diagnostics,
+) -> Option<ir::Program> {
+    let (mut program, annotations) = resolve::resolve(modules, published, diagnostics)?;
     if !diagnostics.has_errors() {
         types::check(&mut program, &annotations, diagnostics);
     }
     par_check::check(&program, &annotations.declarations, diagnostics);
     if !diagnostics.has_errors() {
         types::audit(&program, &annotations, diagnostics);
+        outliving::check(&program, &annotations, diagnostics);
         backend::warnings(&program).into_iter().for_each(|warning| diagnostics.push(warning));
     }
     Some(program)

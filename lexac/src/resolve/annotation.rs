@@ -9,7 +9,7 @@ use crate::provenance::EffectId;
 use crate::source::Span;
 use crate::syntax::ast::{self, TypeKind};
 use crate::types::annotations::{Constructor, DataType, Effect};
-use crate::types::ty::{Base, Binders, Captures, DataId, Function, Shape, Type};
+use crate::types::ty::{Base, Binders, Captures, DataId, Function, Shape, Substitution, Type};
 
 impl<'a> Resolver<'a, '_> {
     pub(super) fn declare_types_and_effects(&mut self) {
@@ -27,7 +27,7 @@ impl<'a> Resolver<'a, '_> {
     }
 
     fn in_module(&mut self, module: &Module, declare: impl FnOnce(&mut Self)) {
-        self.in_library = module.is_library();
+        self.enter(module);
         self.scoped(declare);
     }
 
@@ -46,9 +46,8 @@ impl<'a> Resolver<'a, '_> {
         });
         let data = (!self.globals.untyped_data.contains(&id.0)).then_some(id);
         for constructor in &definition.constructors {
-            let fields = constructor.fields.iter();
-            let fields =
-                fields.map(|field| field.as_ref().map_or(Type::Any, |ty| self.ty(ty))).collect();
+            let fields = constructor.field_types(self.is_published);
+            let fields = fields.map(|field| field.map_or(Type::Any, |ty| self.ty(ty))).collect();
             if let Some(&(id, _)) =
                 self.globals.constructors.get(&constructor.name.text, self.in_library)
             {
@@ -61,9 +60,9 @@ impl<'a> Resolver<'a, '_> {
     fn effect(&mut self, effect: &'a ast::Effect) {
         let params = self.type_params(&effect.type_params);
         let globals = self.globals;
-        if self.in_library && effect.name.text == "Async" {
+        if self.in_library && matches!(&*effect.name.text, "Async" | "Threads") {
             let id = EffectId(self.annotations.effects.len() as u32);
-            self.annotations.spawn = Some((id, globals.operations["spawn"]));
+            self.annotations.spawns.push((id, globals.operations["spawn"]));
         }
         let operations = effect.operations.iter().map(|operation| {
             let signature = self.scoped(|resolver| resolver.operation_signature(operation));
@@ -83,7 +82,7 @@ impl<'a> Resolver<'a, '_> {
         let written = operation.signature.as_ref()?;
         match &written.kind {
             TypeKind::Function { brackets, params, result }
-                if written.captures.is_none()
+                if written.captures.as_ref().is_none_or(Vec::is_empty)
                     && brackets.iter().all(|each| each.effect.is_none()) =>
             {
                 let mut function = self.function_type(brackets, params, result);
@@ -119,7 +118,7 @@ impl<'a> Resolver<'a, '_> {
         let first = self.next_local();
         for ast::BracketParam { name, effect } in params {
             let Some(effect) = effect else {
-                binders.variables.push(self.bind_once(name, Meaning::Capability, first));
+                binders.variables.push(self.capability_variable(name, first));
                 continue;
             };
             let shape = self.handler_shape(effect);
@@ -128,6 +127,46 @@ impl<'a> Resolver<'a, '_> {
             types.push(shape.map_or(Type::Any, |shape| Type::compound(label, shape)));
         }
         (binders, types)
+    }
+
+    fn capability_variable(&mut self, name: &'a ast::Name, first: LocalId) -> LocalId {
+        if !self.is_published {
+            return self.bind_once(name, Meaning::Capability, first);
+        }
+        let (id, span) = (self.new_local(&name.text, name.span), name.span);
+        self.variable_scope.bind(&name.text, Binding { id, span, meaning: Meaning::Capability });
+        id
+    }
+
+    /// For what a function or a `handle` says that it captures, which decides nothing.
+    pub(super) fn check_declared<'n>(&mut self, names: impl IntoIterator<Item = &'n ast::Name>) {
+        for ast::Name { text, span } in names {
+            if self.scope.get(text).or(self.variable_scope.get(text)).is_none() {
+                self.diagnostics
+                    .push(Diagnostic::warning(*span, format!("unknown capability `{text}`")));
+            }
+        }
+    }
+
+    /// Records the type arguments that `expr` has, for the node at `span`.
+    pub(super) fn note_type_args(&mut self, expr: &'a ast::Expr, span: Span) {
+        if !expr.type_args.is_empty() {
+            let args = expr.type_args.iter().map(|arg| self.ty(arg)).collect();
+            self.annotations.type_args.insert(span, args);
+        }
+    }
+
+    /// Only a function can be polymorphic. In any other type the variable stands for anything.
+    fn forall(&mut self, variable: &'a ast::Name, body: &'a ast::Type) -> Type {
+        let (params, ty) = self.scoped(|resolver| {
+            (resolver.type_params(std::slice::from_ref(variable)), resolver.ty(body))
+        });
+        let Some((captures, Shape::Function(function))) = ty.parts() else {
+            return Substitution::of_types(&params, &[Type::Any]).apply(&ty);
+        };
+        let mut function = function.clone();
+        function.binders.types.insert(0, params[0]);
+        Type::compound(captures.clone(), Shape::Function(function))
     }
 
     /// The type of a parameter. A handler or region with no capture set gets the capability `own`.
@@ -155,6 +194,7 @@ impl<'a> Resolver<'a, '_> {
             written.captures.as_deref().map(|names| self.captures(names)).unwrap_or_default();
         let shape = match &written.kind {
             TypeKind::Named(applied) => return self.named_type(applied, captures, written),
+            TypeKind::Forall(variable, body) => return self.forall(variable, body),
             TypeKind::Handler(effect) => self.handler_value_shape(effect),
             TypeKind::Function { brackets, params, result } => {
                 Some(Shape::Function(self.function_type(brackets, params, result)))
@@ -174,12 +214,15 @@ impl<'a> Resolver<'a, '_> {
     }
 
     pub(super) fn capability(&mut self, name: &str, span: Span) -> Option<LocalId> {
-        let found = self.scope.get(name).map(|binding| binding.id);
+        let found =
+            self.variable_scope.get(name).or(self.scope.get(name)).map(|binding| binding.id);
         if found.is_none() {
             let mut error = Diagnostic::error(span, format!("unknown capability `{name}`"));
             if !self.diagnostics.is_full() {
-                let declare =
-                    format!("declare it in brackets after the function's name: `def f[{name}](…)`");
+                let end = if self.is_published { ";" } else { "" };
+                let declare = format!(
+                    "declare it in brackets after the function's name: `def f[{name}{end}](…)`"
+                );
                 error = error.hint(did_you_mean(name, self.scope.names()).unwrap_or(declare));
             }
             self.diagnostics.push(error);
@@ -258,7 +301,8 @@ impl<'a> Resolver<'a, '_> {
         let (globals, name) = (self.globals, applied.name.text.as_str());
         let param = self.type_scope.get(name);
         let declared = globals.types.get(name, self.in_library).filter(|_| param.is_none());
-        let built_in = DataId::BUILT_IN.iter().position(|&built_in| built_in == name);
+        let mut spellings = [DataId::BUILT_IN, DataId::PUBLISHED].into_iter();
+        let built_in = spellings.find_map(|names| names.iter().position(|&it| it == name));
         let (arity, captures_allowed) = match declared {
             Some((_, definition)) => (definition.type_params.len(), definition.variable.is_some()),
             None if param.is_some() => (0, false),
@@ -268,6 +312,13 @@ impl<'a> Resolver<'a, '_> {
         let data = declared.map(|(id, _)| *id).or(built_in.map(|index| DataId(index as u32)));
         if param.is_none() && data.is_none() && base.is_none() && !matches!(name, "any" | "region")
         {
+            // The published syntax does not say that a type must be declared.
+            if self.is_published {
+                let warning =
+                    Diagnostic::warning(applied.name.span, format!("unknown type `{name}`"));
+                self.diagnostics.push(warning.hint("it is taken to stand for any type"));
+                return Type::Any;
+            }
             let others = Base::ALL
                 .map(Base::name)
                 .into_iter()

@@ -1,11 +1,11 @@
 //! `f[…]`: an instantiation if `f` is declared with bracket parameters, and else an index.
 //! Label arguments become ordinary leading arguments.
 
+use super::Resolver;
 use super::expression::INVALID;
 use super::scope::{Meaning, Shape};
-use super::{Resolver, node};
 use crate::diagnostic::{Diagnostic, counted};
-use crate::ir::{Expr, ExprKind, Lambda};
+use crate::ir::{Expr, ExprKind};
 use crate::source::Span;
 use crate::syntax::ast::{self, BracketArg, ExprKind as Syntax};
 use crate::types::annotations::Brackets;
@@ -42,13 +42,29 @@ impl<'a> Resolver<'a, '_> {
             return INVALID;
         };
         let body = self.wrapper_span(span);
-        let mut args = self.instantiate(shape, args, span, body);
-        let params: Vec<_> = (0..shape.arity).map(|_| self.new_local("argument", span)).collect();
-        args.extend(params.iter().map(|&param| node(ExprKind::Local(param), span)));
-        ExprKind::Lambda(Lambda {
-            params,
-            body: Box::new(node(ExprKind::Call { callee, args }, body)),
+        let labels = self.instantiate(shape, args, span, body);
+        self.wrapper(shape.arity, span, |args| ExprKind::Call {
+            callee,
+            args: [labels, args].concat(),
         })
+    }
+
+    /// `callee:[(c); h](…)`, where the callee may be any expression.
+    pub(super) fn instantiated_call(
+        &mut self,
+        callee: &'a ast::Expr,
+        variables: &'a [Vec<ast::Name>],
+        [labels, args]: [&'a [ast::Expr]; 2],
+        span: Span,
+    ) -> ExprKind {
+        if variables.is_empty() && labels.is_empty() {
+            return self.call(callee, args, span);
+        }
+        self.saw_annotation = true;
+        let variables = Some(variables.iter().map(|names| self.captures(names)).collect());
+        self.annotations.brackets.insert(span, Brackets { labels: labels.len(), variables });
+        let callee = self.boxed(callee);
+        ExprKind::Call { callee, args: labels.iter().chain(args).map(|it| self.expr(it)).collect() }
     }
 
     /// Gives the label arguments of the call at `call`, and records its capability arguments.
@@ -99,7 +115,7 @@ impl<'a> Resolver<'a, '_> {
     fn capability_arg(&mut self, arg: &'a BracketArg) -> Captures {
         match arg {
             BracketArg::Captures(names, _) => self.captures(names),
-            BracketArg::Expr(ast::Expr { kind: Syntax::Name(name), span }) => {
+            BracketArg::Expr(ast::Expr { kind: Syntax::Name(name), span, .. }) => {
                 self.capability(name, *span).map(Captures::from).unwrap_or_default()
             }
             BracketArg::Expr(other) => {

@@ -4,13 +4,14 @@ use super::expression::INVALID;
 use super::scope::{Meaning, Shape};
 use super::{Resolver, node};
 use crate::diagnostic::{Diagnostic, Severity, counted, did_you_mean};
-use crate::ir::{ExprKind, Lambda};
+use crate::ir::{Expr, ExprKind, Lambda};
 use crate::primitive::Primitive;
 use crate::source::Span;
 use crate::syntax::ast::{self, ExprKind as Syntax};
 
-fn primitive_named(name: &str) -> Option<Primitive> {
-    Primitive::ALL.iter().copied().find(|primitive| primitive.name() == name)
+fn primitive_named(name: &str, in_library: bool) -> Option<Primitive> {
+    let known = if in_library { Primitive::ALL } else { Primitive::PUBLIC };
+    known.iter().copied().find(|primitive| primitive.name() == name)
 }
 
 /// That `what` was given the wrong number of `noun`s. A warning says what happens instead.
@@ -43,7 +44,8 @@ impl<'a> Resolver<'a, '_> {
                 },
                 None => {
                     let (_, definition) = self.globals.functions.get(name, self.in_library)?;
-                    Some((Shape::of(&definition.function), definition.name.span))
+                    (!definition.is_constant)
+                        .then(|| (Shape::of(&definition.function), definition.name.span))
                 }
             },
             _ => None,
@@ -61,7 +63,10 @@ impl<'a> Resolver<'a, '_> {
         span: Span,
     ) -> ExprKind {
         match (&callee.kind, args) {
-            (Syntax::Primitive(name), _) => return self.primitive_call(name, args, span),
+            (Syntax::Primitive(name), _) => {
+                self.note_type_args(callee, span);
+                return self.primitive_call(name, args, span);
+            }
             (Syntax::Name(name), [continuation]) if name == "discard" && !self.is_defined(name) => {
                 return ExprKind::Discard(self.boxed(continuation));
             }
@@ -84,7 +89,8 @@ impl<'a> Resolver<'a, '_> {
             }
             let mismatch = if brackets.is_none() && shape.has_labels() {
                 let error = Diagnostic::error(callee.span, format!("{what} has a label parameter"));
-                Some(error.hint("pass the handler in brackets: `f[h](…)`"))
+                let form = if self.is_published { "f:[; h](…)" } else { "f[h](…)" };
+                Some(error.hint(format!("pass the handler in brackets: `{form}`")))
             } else {
                 (shape.arity != args.len()).then(|| {
                     wrong_count(self.leniency(), span, (&what, "argument"), shape.arity, args.len())
@@ -105,7 +111,7 @@ impl<'a> Resolver<'a, '_> {
     }
 
     fn primitive_call(&mut self, name: &str, args: &'a [ast::Expr], span: Span) -> ExprKind {
-        match (primitive_named(name), args) {
+        match (primitive_named(name, self.in_library), args) {
             (None, _) => {
                 self.check_c_arguments(args);
                 ExprKind::CCall { name: name.to_owned(), args: self.exprs(args) }
@@ -126,18 +132,28 @@ impl<'a> Resolver<'a, '_> {
 
     /// `~name` without a call is `fun(a, b) { ~name(a, b) }`.
     pub(super) fn primitive_value(&mut self, name: &str, span: Span) -> ExprKind {
-        let Some(primitive) = primitive_named(name) else {
+        let Some(primitive) = primitive_named(name, self.in_library) else {
             let message =
                 format!("`~{name}` is not a primitive, and a C function can only be called");
-            let hint = did_you_mean(name, Primitive::ALL.iter().map(|primitive| primitive.name()))
-                .unwrap_or_else(|| format!("wrap it: `fun(x) {{ ~{name}(x) }}`"));
+            let hint =
+                did_you_mean(name, Primitive::PUBLIC.iter().map(|primitive| primitive.name()))
+                    .unwrap_or_else(|| format!("wrap it: `fun(x) {{ ~{name}(x) }}`"));
             self.diagnostics.push(Diagnostic::error(span, message).hint(hint));
             return INVALID;
         };
-        let params: Vec<_> =
-            (0..primitive.arity()).map(|_| self.new_local("argument", span)).collect();
+        self.wrapper(primitive.arity(), span, |args| ExprKind::Primitive(primitive, args))
+    }
+
+    /// A function of `arity` parameters, whose body is made from them.
+    pub(super) fn wrapper(
+        &mut self,
+        arity: usize,
+        span: Span,
+        body: impl FnOnce(Vec<Expr>) -> ExprKind,
+    ) -> ExprKind {
+        let params: Vec<_> = (0..arity).map(|_| self.new_local("argument", span)).collect();
         let args = params.iter().map(|&param| node(ExprKind::Local(param), span)).collect();
-        let body = node(ExprKind::Primitive(primitive, args), self.wrapper_span(span));
+        let body = node(body(args), self.wrapper_span(span));
         ExprKind::Lambda(Lambda { params, body: Box::new(body) })
     }
 }

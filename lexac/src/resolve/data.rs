@@ -50,6 +50,55 @@ impl<'a> Resolver<'a, '_> {
         ExprKind::Block(statements.collect(), Box::new(node(ExprKind::Construct(id, kept), span)))
     }
 
+    /// One that has fields is a function. In untyped code it must be seen to be called; otherwise it
+    /// is a value whose fields are 0.
+    pub(super) fn bare_constructor(&mut self, name: &ast::Name, span: Span) -> ExprKind {
+        let Some((id, arity)) = self.constructor(name) else { return INVALID };
+        if arity > 0 && (self.typed || self.called.contains(&span)) {
+            return self.wrapper(arity, span, |fields| ExprKind::Construct(id, fields));
+        }
+        if arity > 0 {
+            self.annotations.bare_constructors.insert(span);
+            let what = (&*format!("`{}`", name.text), "field");
+            let hint = format!(
+                "no call of it was seen, so it is a value whose fields are 0; for a function, write `fun(…) {{ {}(…) }}`",
+                name.text
+            );
+            self.diagnostics.push(wrong_count(Severity::Warning, span, what, arity, 0).hint(hint));
+        }
+        ExprKind::Construct(id, vec![word(0, span); arity])
+    }
+
+    /// The items are evaluated in order, and then joined from the last. So the tree stays flat.
+    pub(super) fn list(&mut self, items: &'a [ast::Expr], span: Span) -> ExprKind {
+        let mut part = |text: &str, wanted| {
+            let (id, arity) = self.constructor(&ast::Name { text: text.to_owned(), span })?;
+            let message = format!("a list needs a `{text}` that has {}", counted(wanted, "field"));
+            if arity != wanted {
+                self.diagnostics.push(Diagnostic::error(span, message));
+            }
+            Some(id)
+        };
+        let Some((nil, cons)) = part("Nil", 0).and_then(|nil| Some((nil, part("Cons", 2)?))) else {
+            return INVALID;
+        };
+        let mut statements = Vec::new();
+        let mut name = |resolver: &mut Self, value: Expr| {
+            let (local, span) = (resolver.new_local("item", value.span), value.span);
+            statements.push(Statement::Val(local, value));
+            node(ExprKind::Local(local), Span { end: span.start, ..span })
+        };
+        let items: Vec<_> = self.exprs(items).into_iter().map(|item| name(self, item)).collect();
+        let list = items.into_iter().rfold(
+            node(ExprKind::Construct(nil, Vec::new()), span),
+            |tail, head| {
+                let span = head.span;
+                node(ExprKind::Construct(cons, vec![head, name(self, tail)]), span)
+            },
+        );
+        ExprKind::Block(statements, Box::new(Expr { span, ..list }))
+    }
+
     pub(super) fn match_(
         &mut self,
         subject: &'a ast::Expr,

@@ -15,6 +15,7 @@ pub const INVALID: ExprKind = ExprKind::Word(0);
 impl<'a> Resolver<'a, '_> {
     pub(super) fn expr(&mut self, expr: &'a ast::Expr) -> Expr {
         let span = expr.span;
+        self.note_type_args(expr, span);
         let kind = match &expr.kind {
             Syntax::Literal(literal) => self.literal(*literal, span),
             Syntax::Float(value) => self.typed_word(value.to_bits() as i64, Type::FLOAT, span).kind,
@@ -32,6 +33,9 @@ impl<'a> Resolver<'a, '_> {
                 ExprKind::Binary(BinaryOp::Subtract, Box::new(word(0, span)), self.boxed(operand))
             }
             Syntax::Call(callee, args) => self.call(callee, args, span),
+            Syntax::InstantiatedCall { callee, variables, labels, args } => {
+                self.instantiated_call(callee, variables, [labels, args], span)
+            }
             Syntax::Brackets(target, args) => self.brackets(target, args, span),
             Syntax::Assign { var, value } => self.assign(var, value),
             Syntax::Store { block, index, value } => ExprKind::Store {
@@ -41,12 +45,17 @@ impl<'a> Resolver<'a, '_> {
             },
             Syntax::NewRef(words) => ExprKind::NewRef(self.exprs(words)),
             Syntax::Construct(name, fields) => self.construct(name, fields, span),
+            Syntax::Constructor(name) => self.bare_constructor(name, span),
+            Syntax::List(items) => self.list(items, span),
             Syntax::Match { subject, arms } => self.match_(subject, arms, span),
             Syntax::Region(name, body) => self.scoped(|resolver| ExprKind::Region {
                 region: resolver.bind(name, Meaning::Value),
                 body: resolver.boxed(body),
             }),
-            Syntax::Handle { body, handlers } => self.handle(body, handlers),
+            Syntax::Handle { captures, body, handlers } => {
+                self.check_declared(captures);
+                self.handle(body, handlers)
+            }
             Syntax::Raise { handler, operation, args } => self.raise(handler, operation, args),
             &Syntax::Resume { ref continuation, ref with, is_computation, is_final } => {
                 let wrap = if is_computation { Resumption::Computation } else { Resumption::Value };
@@ -75,6 +84,7 @@ impl<'a> Resolver<'a, '_> {
         match literal {
             ast::Literal::Integer(value) => ExprKind::Word(value),
             ast::Literal::Character(_) => self.typed_word(literal.word(), Type::CHAR, span).kind,
+            ast::Literal::Unit => self.typed_word(0, Type::UNIT, span).kind,
             ast::Literal::Boolean(_) => self.typed_word(literal.word(), Type::BOOL, span).kind,
         }
     }
@@ -97,6 +107,10 @@ impl<'a> Resolver<'a, '_> {
                 INVALID
             }
             (Some(binding), _) => ExprKind::Local(binding.id),
+            (None, Some(&(id, definition))) if definition.is_constant => {
+                let callee = node(ExprKind::Function(id), Span { end: span.start, ..span });
+                ExprKind::Call { callee: Box::new(callee), args: Vec::new() }
+            }
             (None, Some(&(id, _))) => ExprKind::Function(id),
             (None, None) => self.unknown_name(name, span),
         }
@@ -106,7 +120,7 @@ impl<'a> Resolver<'a, '_> {
         let error = Diagnostic::error(span, format!("unknown name `{name}`"));
         if self.diagnostics.is_full() {
             self.diagnostics.push(error);
-        } else if Primitive::ALL.iter().any(|primitive| primitive.name() == name) {
+        } else if Primitive::PUBLIC.iter().any(|primitive| primitive.name() == name) {
             self.diagnostics.push(error.hint(format!("did you mean the primitive `~{name}`?")));
         } else if let Some((declared, reason)) = self.why_hidden(name) {
             self.diagnostics.push(error.note(declared, "it is declared here").hint(reason));
@@ -148,6 +162,7 @@ impl<'a> Resolver<'a, '_> {
             ast::Statement::Val(binder, value) => {
                 let meaning = match binder.annotation {
                     Some(_) => meaning_of(binder),
+                    None if matches!(value.kind, Syntax::Float(_)) => Meaning::Float,
                     None => self.shape(value).map_or(Meaning::Value, Meaning::Function),
                 };
                 let value = self.expr(value);
@@ -183,6 +198,9 @@ impl<'a> Resolver<'a, '_> {
         right: &'a ast::Expr,
         span: Span,
     ) -> ExprKind {
+        if let Operator::Bits(primitive) = op {
+            return ExprKind::Primitive(primitive, vec![self.expr(left), self.expr(right)]);
+        }
         let Operator::Strict(op) = op else {
             let (test, rest) = (self.expr(left), self.truth(right));
             let decided = self.typed_word((op == Operator::Or).into(), Type::BOOL, span);
@@ -190,7 +208,6 @@ impl<'a> Resolver<'a, '_> {
                 if op == Operator::And { (rest, decided) } else { (decided, rest) };
             return ExprKind::If { arms: vec![(test, value)], otherwise: Box::new(otherwise) };
         };
-        self.check_integer_operands(op, [left, right]);
         ExprKind::Binary(op, self.boxed(left), self.boxed(right))
     }
 
@@ -198,6 +215,7 @@ impl<'a> Resolver<'a, '_> {
     fn truth(&mut self, expr: &'a ast::Expr) -> Expr {
         let is_boolean = match expr.kind {
             Syntax::Binary(Operator::Strict(op), ..) => !super::float::is_arithmetic(op),
+            Syntax::Binary(Operator::Bits(_), ..) => false,
             Syntax::Binary(..) | Syntax::Not(_) | Syntax::Literal(ast::Literal::Boolean(_)) => true,
             _ => false,
         };

@@ -1,6 +1,7 @@
 //! `~boxFloat`, inside which arithmetic follows C: it is on integers until a float literal takes
 //! part.
 
+use super::scope::Meaning;
 use super::{Resolver, node, word};
 use crate::diagnostic::Diagnostic;
 use crate::ir::{BinaryOp, Expr, ExprKind};
@@ -38,6 +39,10 @@ fn choice(arms: Vec<(Expr, Number)>, otherwise: Number, span: Span) -> Number {
     if is_float { Number::Float(choice) } else { Number::Integer(choice) }
 }
 
+pub fn is_float_type(ty: &ast::Type) -> bool {
+    matches!(&ty.kind, ast::TypeKind::Named(applied) if applied.name.text == "float")
+}
+
 pub fn is_arithmetic(op: BinaryOp) -> bool {
     op == BinaryOp::Remainder || on_floats(op).is_some()
 }
@@ -65,6 +70,10 @@ impl<'a> Resolver<'a, '_> {
         let span = expr.span;
         match &expr.kind {
             Syntax::Float(_) => Number::Float(self.expr(expr)),
+            // There `~boxFloat` takes a `float`.
+            _ if self.is_published && self.is_declared_float(expr) => {
+                Number::Float(self.expr(expr))
+            }
             Syntax::Negate(operand) => match self.number(operand) {
                 Number::Float(float) => {
                     Number::Float(node(ExprKind::Primitive(Primitive::FloatNeg, vec![float]), span))
@@ -89,6 +98,25 @@ impl<'a> Resolver<'a, '_> {
         }
     }
 
+    fn is_declared_float(&self, expr: &ast::Expr) -> bool {
+        match &expr.kind {
+            Syntax::Name(name) => {
+                self.scope.get(name).is_some_and(|it| matches!(it.meaning, Meaning::Float))
+            }
+            Syntax::Call(callee, _) | Syntax::InstantiatedCall { callee, .. } => match &callee.kind
+            {
+                Syntax::Name(name) if self.scope.get(name).is_none() => {
+                    let definition = self.globals.functions.get(name, self.in_library);
+                    definition
+                        .and_then(|(_, it)| it.function.result.as_ref())
+                        .is_some_and(is_float_type)
+                }
+                _ => false,
+            },
+            _ => false,
+        }
+    }
+
     fn arithmetic(&mut self, op: BinaryOp, left: Number, right: Number, span: Span) -> Number {
         match (left, right, on_floats(op)) {
             (Number::Integer(left), Number::Integer(right), _) => {
@@ -110,17 +138,6 @@ impl<'a> Resolver<'a, '_> {
         for float in args.iter().filter(|arg| matches!(arg.kind, Syntax::Float(_))) {
             let message = "a C function gets this float as the integer with the same bits";
             let hint = "use a primitive such as `~floatSqrt`, or copy the bits to a `double` in C";
-            self.diagnostics.push(Diagnostic::warning(float.span, message).hint(hint));
-        }
-    }
-
-    /// Outside `~boxFloat`, an operator would take a float's bits for an integer.
-    pub(super) fn check_integer_operands(&mut self, op: BinaryOp, operands: [&ast::Expr; 2]) {
-        let float = operands.iter().find(|operand| matches!(operand.kind, Syntax::Float(_)));
-        if let Some(float) = float.filter(|_| !matches!(op, BinaryOp::Equal | BinaryOp::NotEqual)) {
-            let primitive = on_floats(op).unwrap_or(Primitive::FloatLt).name();
-            let message = "this float is the operand of an integer operator";
-            let hint = format!("floats have primitives of their own, such as `~{primitive}(a, b)`");
             self.diagnostics.push(Diagnostic::warning(float.span, message).hint(hint));
         }
     }

@@ -80,7 +80,11 @@ pub struct Globals<'a> {
 }
 
 impl<'a> Globals<'a> {
-    pub fn collect(modules: &'a [Module], diagnostics: &mut Diagnostics) -> Self {
+    pub fn collect(
+        modules: &'a [Module],
+        published: &HashSet<FileId>,
+        diagnostics: &mut Diagnostics,
+    ) -> Self {
         let mut globals = Globals::default();
         let functions = modules.iter().flat_map(|m| m.syntax.functions.iter().map(move |f| (m, f)));
         for (index, (module, definition)) in functions.enumerate() {
@@ -91,11 +95,12 @@ impl<'a> Globals<'a> {
         }
         let (library, user): (Vec<_>, Vec<_>) = modules.iter().partition(|m| m.is_library());
         for module in library.into_iter().chain(user) {
+            let is_published = published.contains(&module.file);
             for effect in &module.syntax.effects {
                 globals.add_effect(effect, module, diagnostics);
             }
             for definition in &module.syntax.types {
-                globals.add_type(definition, module, diagnostics);
+                globals.add_type(definition, module, is_published, diagnostics);
             }
         }
         globals
@@ -129,8 +134,7 @@ impl<'a> Globals<'a> {
         if let Err(mut error) = self.effects.define(&syntax.name, module, id) {
             // Two files may each declare the effect that they both use.
             if self.effect(&syntax.name.text, module.is_library()).is_some_and(|first| {
-                is_core(first.syntax)
-                    && is_core(syntax)
+                (is_core(first.syntax) && is_core(syntax) || module.syntax.signs.published)
                     && first.operations.len() == operations.len()
                     && operations.keys().all(|name| first.operations.contains_key(name))
             }) {
@@ -145,11 +149,12 @@ impl<'a> Globals<'a> {
         &mut self,
         definition: &'a ast::TypeDefinition,
         module: &'a Module,
+        is_published: bool,
         diagnostics: &mut Diagnostics,
     ) {
         let data = DataId((DataId::BUILT_IN.len() + self.type_table.len()) as u32);
         self.type_table.push((module, definition));
-        let is_core = !definition.is_annotated();
+        let is_core = !definition.is_annotated(is_published);
         if let Err(mut error) = self.types.define(&definition.name, module, (data, definition)) {
             // Untyped code never uses a type's name.
             if is_core {
@@ -157,7 +162,7 @@ impl<'a> Globals<'a> {
             }
             diagnostics.push(error);
         }
-        for ast::Constructor { name, fields } in &definition.constructors {
+        for ast::Constructor { name, fields, .. } in &definition.constructors {
             // A program with its own `None` and `Some` can match those that the library returns.
             let shared = self.constructors.get(&name.text, true).map(|&(id, _)| id);
             let shared = shared.filter(|id| {

@@ -3,6 +3,8 @@
 mod annotation;
 mod bracket;
 mod call;
+mod called;
+mod constant;
 mod coverage;
 mod data;
 mod expression;
@@ -11,48 +13,74 @@ mod globals;
 mod handler;
 mod scope;
 
+use std::collections::HashSet;
+
 use crate::diagnostic::{Diagnostic, Diagnostics, Severity, did_you_mean};
 use crate::ir::{self, LocalId};
 use crate::loader::Module;
-use crate::source::Span;
+use crate::source::{FileId, Span};
 use crate::syntax::ast;
 use crate::types::annotations::{Annotations, Signature};
 use crate::types::ty::Type;
 use globals::Globals;
 use scope::{Binding, Meaning, Scope, Shape};
 
-/// After an error, the program has 0 in place of what could not be resolved.
+/// `published` has the files in that spelling of types. After an error, the program has 0 in place of
+/// what could not be resolved.
 pub fn resolve(
     modules: &[Module],
+    published: &HashSet<FileId>,
     diagnostics: &mut Diagnostics,
 ) -> Option<(ir::Program, Annotations)> {
-    let globals = Globals::collect(modules, diagnostics);
+    let before = diagnostics.clone();
+    let (program, annotations) = resolve_with(modules, published, &HashSet::new(), diagnostics)?;
+    let called = called::among(&annotations.bare_constructors, &program);
+    if called.is_empty() {
+        return Some((program, annotations));
+    }
+    *diagnostics = before;
+    resolve_with(modules, published, &called, diagnostics)
+}
+
+fn resolve_with(
+    modules: &[Module],
+    published: &HashSet<FileId>,
+    called: &HashSet<Span>,
+    diagnostics: &mut Diagnostics,
+) -> Option<(ir::Program, Annotations)> {
+    let globals = Globals::collect(modules, published, diagnostics);
+    let library = modules.iter().filter(|it| it.is_library()).map(|it| it.file).collect();
     let mut resolver = Resolver {
         globals: &globals,
+        called,
         scope: Scope::default(),
         type_scope: Scope::default(),
+        variable_scope: Scope::default(),
         locals: Vec::new(),
-        annotations: Annotations::default(),
+        annotations: Annotations { published: published.clone(), library, ..Default::default() },
         saw_annotation: false,
         in_library: false,
+        is_published: false,
         typed: false,
         arities: Default::default(),
         handlers_around: Vec::new(),
         diagnostics,
     };
     resolver.declare_types_and_effects();
-    let mut functions = Vec::new();
+    let (mut functions, mut constants) = (Vec::new(), Vec::new());
     for module in modules {
-        resolver.in_library = module.is_library();
-        for ast::Definition { name, function } in &module.syntax.functions {
+        resolver.enter(module);
+        for ast::Definition { name, function, is_constant } in &module.syntax.functions {
             resolver.saw_annotation = false;
             let lambda = resolver.function(function);
+            constants.extend(is_constant.then_some(ir::FunctionId(functions.len() as u32)));
             if resolver.saw_annotation {
                 resolver.annotations.annotated.insert(ir::FunctionId(functions.len() as u32));
             }
             functions.push(ir::Function { name: name.text.clone(), span: name.span, lambda });
         }
     }
+    constant::check(&constants, &functions, resolver.diagnostics);
     resolver.check_raise_arities();
     let main = resolver.main(&modules[0])?;
     let headers = modules.iter().flat_map(|module| &module.syntax.c_headers);
@@ -72,14 +100,19 @@ pub fn resolve(
 
 struct Resolver<'a, 'd> {
     globals: &'d Globals<'a>,
+    /// The constructors without fields that stand for functions, in untyped code.
+    called: &'d HashSet<Span>,
     scope: Scope<'a>,
     /// The type parameters in scope.
     type_scope: Scope<'a>,
+    /// The published spelling's capability variables, which hide no value.
+    variable_scope: Scope<'a>,
     locals: Vec<ir::Local>,
     annotations: Annotations,
     /// In the current top-level function.
     saw_annotation: bool,
     in_library: bool,
+    is_published: bool,
     /// Inside a function that has annotations.
     typed: bool,
     arities: handler::Arities,
@@ -89,6 +122,11 @@ struct Resolver<'a, 'd> {
 }
 
 impl<'a> Resolver<'a, '_> {
+    fn enter(&mut self, module: &Module) {
+        self.in_library = module.is_library();
+        self.is_published = self.annotations.published.contains(&module.file);
+    }
+
     fn main(&mut self, root: &Module) -> Option<ir::FunctionId> {
         let Some(&(id, main)) = self.globals.functions.get("main", false) else {
             let start = Span { file: root.file, start: 0, end: 0 };
@@ -98,7 +136,7 @@ impl<'a> Resolver<'a, '_> {
         };
         if !main.function.params.is_empty() || !main.function.brackets.is_empty() {
             let error = Diagnostic::error(main.name.span, "`main` takes no parameters");
-            self.diagnostics.push(error.hint("`~readInt()` gives the program's argument"));
+            self.diagnostics.push(error.hint("`arguments()`, in `io.lx`, gives the program's"));
         }
         Some(id)
     }
@@ -112,10 +150,19 @@ impl<'a> Resolver<'a, '_> {
     }
 
     fn lambda(&mut self, function: &'a ast::Function) -> ir::Lambda {
-        let types = self.type_params(&function.type_params);
+        // In the published spelling, `rec def f<h>` says what `f` captures.
+        let are_captures =
+            self.is_published && function.type_params.iter().all(|it| !it.text.starts_with('\''));
+        let (types, captures) = function.type_params.split_at(if are_captures {
+            0
+        } else {
+            function.type_params.len()
+        });
+        let types = self.type_params(types);
         let first = self.next_local();
         let (mut binders, label_types) = self.bracket_params(&function.brackets);
         binders.types = types;
+        self.check_declared(captures.iter().chain(&function.captures));
         let mut params = binders.labels.clone();
         self.annotations.locals.extend(params.iter().copied().zip(label_types));
         for param in &function.params {
@@ -147,10 +194,11 @@ impl<'a> Resolver<'a, '_> {
     }
 
     fn scoped<T>(&mut self, resolve: impl FnOnce(&mut Self) -> T) -> T {
-        let marks = (self.scope.mark(), self.type_scope.mark());
+        let marks = (self.scope.mark(), self.type_scope.mark(), self.variable_scope.mark());
         let result = resolve(self);
         self.scope.release(marks.0);
         self.type_scope.release(marks.1);
+        self.variable_scope.release(marks.2);
         result
     }
 
@@ -216,7 +264,10 @@ impl<'a> Resolver<'a, '_> {
 
 /// What a name's annotation, if any, says about how it is called.
 fn meaning_of(binder: &ast::Binder) -> Meaning<'_> {
-    binder.annotation.as_ref().and_then(Shape::of_type).map_or(Meaning::Value, Meaning::Function)
+    match &binder.annotation {
+        Some(ty) if float::is_float_type(ty) => Meaning::Float,
+        ty => ty.as_ref().and_then(Shape::of_type).map_or(Meaning::Value, Meaning::Function),
+    }
 }
 
 fn node(kind: ir::ExprKind, span: Span) -> ir::Expr {

@@ -17,6 +17,7 @@ pub struct Binding<'a> {
 #[derive(Clone, Copy)]
 pub enum Meaning<'a> {
     Value,
+    Float,
     Var,
     Function(Shape<'a>),
     /// The label of a `handle`.

@@ -1,6 +1,7 @@
 //! One file as it was written.
 
 use crate::ir::BinaryOp;
+use crate::primitive::Primitive;
 use crate::source::Span;
 
 #[derive(Clone, Debug)]
@@ -16,17 +17,33 @@ pub struct File {
     pub types: Vec<TypeDefinition>,
     pub opens: Vec<Name>,
     pub c_headers: Vec<Name>,
+    pub signs: Signs,
+}
+
+/// What a file shows of which spelling of types it has: lexac's own, or the published compiler's.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Signs {
+    pub own: bool,
+    pub published: bool,
+    /// A sign of the second, unless the program declares a type of that name.
+    pub names_unit: bool,
+    /// It has a `var`, so the published compiler does not accept it, whatever its spelling.
+    pub is_extended: bool,
 }
 
 #[derive(Debug)]
 pub struct Definition {
     pub name: Name,
     pub function: Function,
+    /// A top-level `val`: a function of no parameters, which each use of its name calls.
+    pub is_constant: bool,
 }
 
 #[derive(Debug)]
 pub struct Function {
     pub type_params: Vec<Name>,
+    /// As in `fun <c; h>`. They are inferred all the same.
+    pub captures: Vec<Name>,
     pub brackets: Vec<BracketParam>,
     pub params: Vec<Binder>,
     pub result: Option<Type>,
@@ -80,17 +97,26 @@ pub struct TypeDefinition {
 }
 
 impl TypeDefinition {
-    pub fn is_annotated(&self) -> bool {
-        let mut fields = self.constructors.iter().flat_map(|constructor| &constructor.fields);
-        !self.type_params.is_empty() || self.variable.is_some() || fields.any(Option::is_some)
+    pub fn is_annotated(&self, is_published: bool) -> bool {
+        let mut fields = self.constructors.iter().flat_map(|it| it.field_types(is_published));
+        !self.type_params.is_empty() || self.variable.is_some() || fields.any(|it| it.is_some())
     }
 }
 
 #[derive(Debug)]
 pub struct Constructor {
     pub name: Name,
-    /// `None` for each field after `of`, which holds anything.
-    pub fields: Vec<Option<Type>>,
+    pub fields: Vec<Type>,
+    pub has_of: bool,
+}
+
+impl Constructor {
+    /// In lexac's own spelling, a field that is one name after `of` holds anything.
+    pub fn field_types(&self, is_published: bool) -> impl Iterator<Item = Option<&Type>> {
+        let is_name = |ty: &Type| matches!(&ty.kind, TypeKind::Named(it) if it.args.is_empty());
+        let is_loose = self.has_of && !is_published;
+        self.fields.iter().map(move |ty| (!(is_loose && is_name(ty))).then_some(ty))
+    }
 }
 
 #[derive(Debug)]
@@ -106,6 +132,7 @@ pub enum TypeKind {
     Handler(Applied),
     Function { brackets: Vec<BracketParam>, params: Vec<Type>, result: Box<Type> },
     Continuation { argument: Box<Type>, answer: Box<Type> },
+    Forall(Name, Box<Type>),
 }
 
 /// A type's or an effect's name, with its type arguments.
@@ -119,6 +146,8 @@ pub struct Applied {
 pub struct Expr {
     pub kind: ExprKind,
     pub span: Span,
+    /// As in `f::[int]`.
+    pub type_args: Vec<Type>,
 }
 
 #[derive(Debug)]
@@ -139,6 +168,13 @@ pub enum ExprKind {
     Not(Box<Expr>),
     Negate(Box<Expr>),
     Call(Box<Expr>, Vec<Expr>),
+    /// `callee:[(variable), …; label, …](args)`
+    InstantiatedCall {
+        callee: Box<Expr>,
+        variables: Vec<Vec<Name>>,
+        labels: Vec<Expr>,
+        args: Vec<Expr>,
+    },
     /// An index or an instantiation: that depends on what the first operand names.
     Brackets(Box<Expr>, Vec<BracketArg>),
     Assign {
@@ -152,12 +188,16 @@ pub enum ExprKind {
     },
     NewRef(Vec<Expr>),
     Construct(Name, Vec<Expr>),
+    /// One with no parentheses after it.
+    Constructor(Name),
+    List(Vec<Expr>),
     Match {
         subject: Box<Expr>,
         arms: Vec<(Pattern, Expr)>,
     },
     Region(Name, Box<Expr>),
     Handle {
+        captures: Vec<Name>,
         body: Box<Expr>,
         handlers: Vec<Handler>,
     },
@@ -190,6 +230,7 @@ pub enum Literal {
     Integer(i64),
     Character(i64),
     Boolean(bool),
+    Unit,
 }
 
 impl Literal {
@@ -197,6 +238,7 @@ impl Literal {
         match self {
             Literal::Integer(word) | Literal::Character(word) => word,
             Literal::Boolean(truth) => truth.into(),
+            Literal::Unit => 0,
         }
     }
 }
@@ -206,6 +248,7 @@ pub enum Operator {
     And,
     Or,
     Strict(BinaryOp),
+    Bits(Primitive),
 }
 
 #[derive(Debug)]

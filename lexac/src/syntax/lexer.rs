@@ -26,12 +26,14 @@ macro_rules! token_kinds {
             CapitalName,
             #[regex("~[A-Za-z_][A-Za-z0-9_]*")]
             Primitive,
-            #[regex("[0-9]+")]
+            #[regex("[0-9]+|0[xX][0-9A-Fa-f]+")]
             Integer,
             #[regex(r"[0-9]+(\.[0-9]*([eE][+-]?[0-9]+)?|[eE][+-]?[0-9]+)")]
             Float,
-            #[regex(r"'([^'\\\n]|\\[^\n])'")]
+            #[regex(r"'([^'\\\n]|\\[^\n]|\\x[0-9A-Fa-f]{1,2})'")]
             Character,
+            #[regex("'[A-Za-z_][A-Za-z0-9_]*", |lexer| !lexer.remainder().starts_with('\''))]
+            TypeVariable,
             #[token("\"", string)]
             String,
             #[token("/*", block_comment)]
@@ -54,6 +56,7 @@ macro_rules! token_kinds {
                     Kind::Primitive => "a primitive",
                     Kind::Integer | Kind::Float => "a number",
                     Kind::Character => "a character",
+                    Kind::TypeVariable => "a type variable",
                     Kind::String => "a string",
                     Kind::Invalid => "text that is not Lexa",
                     Kind::End => "the end of the file",
@@ -76,7 +79,7 @@ token_kinds! {
         RightBrace "}" Comma "," Semicolon ";" Colon ":" Dot "." Bar "|" Arrow "->" Equals "="
         Assign ":=" AndAnd "&&" OrOr "||" Not "!" EqualEqual "==" NotEqual "!=" Less "<"
         LessEqual "<=" Greater ">" GreaterEqual ">=" Plus "+" Minus "-" Star "*" Slash "/"
-        Percent "%"
+        Percent "%" Ampersand "&" Caret "^"
     }
 }
 
@@ -152,7 +155,6 @@ fn explain(rest: &str) -> (usize, String, Option<String>) {
         '‘' | '’' => (through(&['‘', '’', '\'']), curly, "use straight quotes: 'c'"),
         '–' | '—' | '−' => (width, unexpected, "this is a dash; a minus sign is `-`"),
         '#' => (line.len(), unexpected, "a comment starts with `//`"),
-        '&' => (width, unexpected, "logical and is `&&`"),
         '~' => (width, unexpected, "a primitive's name follows `~` directly: `~printInt`"),
         _ if first.is_alphabetic() => {
             (width, unexpected, "names use ASCII letters, digits and `_`")

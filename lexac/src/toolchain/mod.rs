@@ -2,6 +2,7 @@
 
 mod blame;
 mod event_loop;
+mod trace_table;
 
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
@@ -194,6 +195,8 @@ impl Build<'_> {
             arguments.extend(["-iquote".into(), operand(beside.unwrap_or(Path::new(""))).into()]);
         }
         arguments.extend(undeclared.iter().map(|&it| joined("-D", backend::undeclared_macro(it))));
+        arguments.extend(["-gdwarf-4", "-gz=none"].map(OsString::from));
+        arguments.extend((!self.options.debug).then(|| "-gline-tables-only".into()));
         arguments.push(self.scratch.join("program.c").into());
         let mut shown = String::new();
         if let Some(finisher) = &self.program.finisher {
@@ -201,7 +204,19 @@ impl Build<'_> {
             shown = self.finish_assembly(finisher, arguments, &file)?;
             arguments = vec![file.into()];
         }
-        arguments.push(self.scratch.join("runtime.o").into());
+        let object = self.scratch.join("program.o");
+        arguments.extend(["-c".into(), "-o".into(), object.clone().into()]);
+        self.run(&arguments)?;
+        let table = self.write_trace_table(&object).map_err(|error| {
+            Failure::NotRun(format!(
+                "cannot make the table of calls from the C compiler's output: {error}"
+            ))
+        })?;
+        let mut arguments: Vec<OsString> =
+            vec![object.into(), table.into(), self.scratch.join("runtime.o").into()];
+        // The lines of a temporary file are of no use to a debugger, but the user's own objects' may be.
+        let strips = !self.options.debug && self.options.extra_inputs.is_empty();
+        arguments.extend(strips.then(|| "-Wl,--strip-debug".into()));
         arguments.extend(objects.iter().map(OsString::from));
         arguments.extend(self.options.library_dirs.iter().map(|it| joined("-L", operand(it))));
         arguments.extend(self.options.libraries.iter().map(|library| joined("-l", library)));
@@ -211,6 +226,17 @@ impl Build<'_> {
         );
         arguments.push(operand(output).into());
         self.run(&arguments).map(|()| shown)
+    }
+
+    fn write_trace_table(&self, object: &Path) -> Result<PathBuf, Box<dyn std::error::Error>> {
+        let (file, folder) =
+            (self.scratch.join("calls.s"), self.scratch.file_name().unwrap_or_default());
+        let c_file = format!("{}/program.c", folder.display());
+        fs::write(
+            &file,
+            trace_table::assembly(&fs::read(object)?, &c_file, &self.program.origins)?,
+        )?;
+        Ok(file)
     }
 
     /// Compiles to assembly in `file`, and lets the back end finish that.

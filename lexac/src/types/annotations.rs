@@ -6,10 +6,17 @@ use std::collections::{HashMap, HashSet};
 use super::ty::{Binders, Captures, DataId, Function, Type};
 use crate::ir::{ConstructorId, FunctionId, LocalId, OperationId};
 use crate::provenance::EffectId;
-use crate::source::Span;
+use crate::source::{FileId, Span};
 
 #[derive(Default)]
 pub struct Annotations {
+    /// The files that have the published compiler's spelling and rules.
+    pub published: HashSet<FileId>,
+    pub library: HashSet<FileId>,
+    /// As in `f::[int]`, by the span of the function, the constructed value or the primitive's call.
+    pub type_args: HashMap<Span, Vec<Type>>,
+    /// The constructors that have fields but are written without, and stand for values.
+    pub bare_constructors: HashSet<Span>,
     /// Indexed by `DataId`.
     pub data: Vec<DataType>,
     pub constructors: HashMap<ConstructorId, Constructor>,
@@ -37,8 +44,8 @@ pub struct Annotations {
     pub patterns: HashMap<Span, Span>,
     /// The library's `channel`, whose declaration does not show that it is mutable.
     pub channel: Option<DataId>,
-    /// The library's `Async.spawn`, whose signature does not show that the task runs later.
-    pub spawn: Option<(EffectId, OperationId)>,
+    /// The library's `spawn` operations, whose signatures do not show that the task runs later.
+    pub spawns: Vec<(EffectId, OperationId)>,
 }
 
 pub struct DataType {

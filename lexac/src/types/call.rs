@@ -13,6 +13,7 @@ const NO_BRACKETS: &Brackets = &Brackets { labels: 0, variables: None };
 impl Checker<'_> {
     pub(super) fn call(&mut self, callee: &Expr, args: &[Expr], span: Span) -> Type {
         let ty = self.infer(callee);
+        let ty = self.specialize(&ty, callee.span);
         let brackets = self.annotations.brackets.get(&span).unwrap_or(NO_BRACKETS);
         let head = self.head_for_use(&ty, |checker| {
             let (params, result) = (vec![Type::Any; args.len()], checker.unknown());
@@ -33,10 +34,16 @@ impl Checker<'_> {
                 return result;
             }
             Some((_, Shape::Function(_))) if self.typed => {
-                let message =
-                    format!("this has label parameters: its type is `{}`", self.show(&ty));
-                let hint = "bind it to a `val` with that type, and pass the labels in brackets";
+                let (given, ty) = (counted(brackets.labels, "label"), self.show(&ty));
+                let message = format!("this is given {given}, but its type is `{ty}`");
+                let hint = match self.is_published {
+                    true => "pass a handler for each: `f:[; h](…)`",
+                    false => "bind it to a `val` with that type, and pass the labels in brackets",
+                };
                 self.report(Diagnostic::error(callee.span, message).hint(hint));
+            }
+            Some((_, Shape::Continuation { .. })) => {
+                self.report_called_continuation(&ty, callee.span)
             }
             _ => self.misuse(&ty, "a function", callee.span),
         }
@@ -65,7 +72,9 @@ impl Checker<'_> {
             let captures = self.head(ty).parts().map(|(captures, _)| captures.clone());
             chosen.captures.insert(param, captures.unwrap_or_default());
         }
-        let written = binders.variables.iter().zip(brackets.variables.iter().flatten());
+        // The published library's functions need not have as many as ours.
+        let given = brackets.variables.iter().filter(|it| it.len() == binders.variables.len());
+        let written = binders.variables.iter().zip(given.flatten());
         chosen
             .captures
             .extend(written.map(|(&variable, captures)| (variable, self.expand(captures))));

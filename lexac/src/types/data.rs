@@ -7,11 +7,12 @@ use crate::source::Span;
 
 impl Checker<'_> {
     /// The types of a constructor's fields and value, with unknowns for the type's parameters.
-    fn constructor(&mut self, id: ConstructorId) -> (Vec<Type>, Type) {
+    fn constructor(&mut self, id: ConstructorId, span: Span) -> (Vec<Type>, Type) {
         let constructor = &self.annotations.constructors[&id];
         let Some(data) = constructor.data else { return (constructor.fields.clone(), Type::Any) };
         let declared = self.data(data);
-        let args: Vec<_> = declared.params.iter().map(|_| self.unknown()).collect();
+        let args: Vec<_> =
+            (0..declared.params.len()).map(|at| self.type_argument(span, at)).collect();
         let mut substitution = Substitution::of_types(&declared.params, &args);
         let mut captures = Captures::default();
         if let Some(variable) = declared.variable {
@@ -29,7 +30,7 @@ impl Checker<'_> {
         span: Span,
         expected: &Type,
     ) {
-        let (types, value) = self.constructor(id);
+        let (types, value) = self.constructor(id, span);
         self.flow(&value, expected, span);
         self.arguments_against(fields, &types);
     }
@@ -54,7 +55,7 @@ impl Checker<'_> {
             Pattern::Bind(name) => drop(self.types.insert(*name, subject.clone())),
             Pattern::Word(_) => self.match_against(subject, &Type::INT, span),
             Pattern::Construct(id, fields) => {
-                let (types, value) = self.constructor(*id);
+                let (types, value) = self.constructor(*id, Span::default());
                 self.match_against(subject, &value, span);
                 for (field, ty) in fields.iter().zip(&types) {
                     self.pattern(field, ty, span);

@@ -10,7 +10,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Checker;
 use super::ty::{Binders, Captures, Shape, Type};
-use crate::diagnostic::Diagnostic;
+use crate::diagnostic::{Diagnostic, Severity};
 use crate::ir::LocalId;
 use crate::provenance::{CallSite, Capability, EffectId, FunctionProvenance, Provenance};
 use crate::source::Span;
@@ -38,6 +38,7 @@ pub struct Exceptional {
     type_arguments: Vec<(LocalId, Type)>,
     barriers: Vec<(Captures, Barrier, Span)>,
     sites: Vec<(Span, Site)>,
+    must_be_passed: bool,
 }
 
 impl Exceptional {
@@ -89,6 +90,9 @@ impl Checker<'_> {
         }
         for (span, site) in gathered.sites {
             self.tabulate(span, site, &carried, &mut table);
+        }
+        if self.exceptional.must_be_passed {
+            return Provenance::default();
         }
         table.labels = gathered.labels.into_iter().collect();
         table
@@ -171,7 +175,7 @@ impl Checker<'_> {
             error =
                 error.note(self.declared(name), format!("`{}` can stand for it", self.name(name)));
         }
-        self.report(error.hint(hint));
+        self.report_unwalkable(error.hint(hint));
     }
 
     fn tabulate(&mut self, span: Span, site: Site, carried: &Carried, table: &mut Provenance) {
@@ -259,10 +263,21 @@ impl Checker<'_> {
             };
             error = error.note(self.declared(name), note);
         }
-        self.report(error.hint(format!(
+        self.report_unwalkable(error.hint(format!(
             "capture at most one handler of `{effect_name}`, and pass the others as label parameters: \
              `def f[a: {effect_name}, b: {effect_name}](…)`; or remove `exceptional`"
         )));
+    }
+
+    /// The published compiler has fewer of these rules. Passing every handler is always right.
+    fn report_unwalkable(&mut self, mut diagnostic: Diagnostic) {
+        if !self.annotations.published.is_empty() {
+            self.exceptional.must_be_passed = true;
+            diagnostic.severity = Severity::Warning;
+            diagnostic.hint =
+                Some("no walk could find it, so this program passes its handlers".into());
+        }
+        self.report(diagnostic);
     }
 
     /// Notes `label` as exceptional if its type says so.

@@ -77,8 +77,8 @@ impl Checker<'_> {
             ExprKind::Word(_) => self.annotations.literals.get(&span).cloned().unwrap_or(Type::INT),
             ExprKind::String(_) => Type::STRING,
             ExprKind::Local(local) => self.local(*local, span),
-            ExprKind::Function(id) => self.specialize(&self.functions[id.index()].clone()),
-            ExprKind::Binary(op, left, right) => self.binary(*op, left, right),
+            ExprKind::Function(id) => self.specialize(&self.functions[id.index()].clone(), span),
+            ExprKind::Binary(op, left, right) => self.binary(*op, left, right, span),
             ExprKind::Call { callee, args } => self.call(callee, args, span),
             ExprKind::Primitive(primitive, args) => self.primitive(*primitive, args, span),
             ExprKind::CCall { args, .. } => self.untyped_call(args),
@@ -87,7 +87,7 @@ impl Checker<'_> {
                 let word = self.word_of(block, index);
                 self.check(value, &word);
                 self.log_cell(Access::Store, &word, span);
-                word
+                if self.is_published { Type::UNIT } else { word }
             }
             ExprKind::ReadVar(var) => self.var(*var, span),
             ExprKind::WriteVar(var, value) => {
@@ -124,7 +124,7 @@ impl Checker<'_> {
     fn local(&mut self, local: LocalId, span: Span) -> Type {
         self.log_kept(local);
         let Some(effect) = self.exceptional.effect_of(local) else {
-            return self.specialize(&self.type_of(local));
+            return self.specialize(&self.type_of(local), span);
         };
         let (name, effect) = (self.name(local), &self.effect(effect).name);
         let message =
@@ -157,12 +157,12 @@ impl Checker<'_> {
         self.type_of(var)
     }
 
-    fn binary(&mut self, op: BinaryOp, left: &Expr, right: &Expr) -> Type {
+    fn binary(&mut self, op: BinaryOp, left: &Expr, right: &Expr, span: Span) -> Type {
         if matches!(op, BinaryOp::Equal | BinaryOp::NotEqual) {
-            self.equality(left, right);
+            self.equality(left, right, span);
         } else {
-            self.check(left, &Type::INT);
-            self.check(right, &Type::INT);
+            self.integer_operand(left);
+            self.integer_operand(right);
         }
         use BinaryOp::{Add, Divide, Multiply, Remainder, Subtract};
         if matches!(op, Add | Subtract | Multiply | Divide | Remainder) {
@@ -172,9 +172,10 @@ impl Checker<'_> {
         }
     }
 
-    fn equality(&mut self, left: &Expr, right: &Expr) {
+    fn equality(&mut self, left: &Expr, right: &Expr, span: Span) {
         let operands = [left, right].map(|operand| (self.infer(operand), operand.span));
         let heads = operands.each_ref().map(|(ty, _)| self.head(ty));
+        self.comparisons.note(&heads, span);
         if !self.typed || heads.iter().any(|ty| matches!(ty, Type::Any)) {
             return;
         }

@@ -145,11 +145,7 @@ impl Checker<'_> {
             }
             (actual, Type::Any) => self.cross_boundary(&actual, span, true),
             (Type::Any, expected) => self.cross_boundary(&expected, span, false),
-            (Type::Base(from), Type::Base(to))
-                if from == to || to == Base::Int && from.is_integer() =>
-            {
-                Ok(())
-            }
+            (Type::Base(from), Type::Base(to)) if self.is_subbase(from, to) => Ok(()),
             (Type::Param(from), Type::Param(to)) if from == to => Ok(()),
             (Type::Compound(from), Type::Compound(to)) => {
                 self.subshape(&from.shape, &to.shape, &to.captures, span)?;
@@ -161,6 +157,14 @@ impl Checker<'_> {
             }
             _ => Err(Failure::Mismatch),
         }
+    }
+
+    /// By the published rules, a boxed float is an `int`.
+    fn is_subbase(&self, from: Base, to: Base) -> bool {
+        from == to
+            || matches!(to, Base::Int | Base::Unit) && from.is_integer()
+            || self.is_published
+                && matches!([from, to], [Base::Float, Base::Int] | [Base::Int, Base::Float])
     }
 
     fn subshape(&mut self, from: &Shape, to: &Shape, allowed: &Captures, span: Span) -> Flow {

@@ -125,10 +125,10 @@ impl Checker<'_> {
     }
 
     /// Each use of a generic function has type arguments of its own.
-    pub(super) fn specialize(&mut self, ty: &Type) -> Type {
-        match ty.parts() {
+    pub(super) fn specialize(&mut self, ty: &Type, span: Span) -> Type {
+        match self.head(ty).parts() {
             Some((captures, Shape::Function(function))) if !function.binders.types.is_empty() => {
-                let function = self.specialize_function(function, Substitution::default());
+                let function = self.specialize_function(function, Substitution::default(), span);
                 Type::compound(captures.clone(), Shape::Function(function))
             }
             _ => ty.clone(),
@@ -139,9 +139,11 @@ impl Checker<'_> {
         &mut self,
         function: &Function,
         mut chosen: Substitution,
+        span: Span,
     ) -> Function {
-        for &param in &function.binders.types {
-            let argument = self.unknown();
+        for (index, &param) in function.binders.types.iter().enumerate() {
+            let argument = self.type_argument(span, index);
+            self.comparisons.note_type_argument(param, &argument, span);
             self.exceptional.instantiate_type(param, argument.clone());
             self.log_type_argument(param, &argument);
             chosen.types.insert(param, argument);

@@ -90,6 +90,13 @@ impl Checker<'_> {
                 Shape::Continuation { argument: result.clone(), answer: delimiter.answer.clone() };
             self.bind_param(k, Type::compound(delimiter.captures, shape));
         }
+        if clause.kind == ClauseKind::Tail && self.is_published {
+            // There it may have any type.
+            let (ty, outer) =
+                (self.infer(&clause.lambda.body), std::mem::replace(&mut self.typed, false));
+            self.flow(&ty, &result, clause.lambda.body.span);
+            return self.typed = outer;
+        }
         if clause.kind == ClauseKind::Tail {
             return self.check(&clause.lambda.body, &result);
         }
@@ -174,7 +181,7 @@ impl Checker<'_> {
             return self.untyped_call(args);
         };
         self.require(captures, handler.span);
-        let is_spawn = self.annotations.spawn == Some((*effect, operation));
+        let is_spawn = self.annotations.spawns.contains(&(*effect, operation));
         let effect = self.effect(*effect);
         let Some(Some(declared)) = effect.operations.get(&operation) else {
             if (self.typed || effect.exceptional) && !effect.operations.contains_key(&operation) {
@@ -187,8 +194,11 @@ impl Checker<'_> {
             }
             return self.untyped_call(args);
         };
-        let signature =
-            self.specialize_function(declared, Substitution::of_types(&effect.params, type_args));
+        let signature = self.specialize_function(
+            declared,
+            Substitution::of_types(&effect.params, type_args),
+            span,
+        );
         let start = self.solver.now();
         let (result, variables) = self.apply_operation(&signature, args, span);
         self.log_need(captures, start);

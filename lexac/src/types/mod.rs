@@ -1,8 +1,7 @@
 //! The gradual type checker, after SL in "Zero-Overhead Lexical Effect Handlers".
 //!
 //! It checks each expression against the type of the place that its value goes to. Untyped code is
-//! followed by the same rules where it may meet an exceptional handler, but there only the rules
-//! about such handlers give errors.
+//! followed by the same rules, but there only those about exceptional handlers give errors.
 
 pub mod annotations;
 mod audit;
@@ -14,8 +13,10 @@ mod expression;
 mod flow;
 mod function;
 mod handler;
+mod mistakes;
 mod primitive;
 mod report;
+mod show;
 pub mod ty;
 mod variance;
 
@@ -34,7 +35,8 @@ use ty::{Captures, DataId, SetId, Type, replace_names};
 pub fn check(program: &mut Program, annotations: &Annotations, diagnostics: &mut Diagnostics) {
     let Program { functions, operations, locals, .. } = program;
     let mut checker = Checker::new(annotations, operations, locals, None, diagnostics);
-    checker.functions(functions, annotations.effects.iter().any(|effect| effect.exceptional));
+    checker.functions(functions, true);
+    checker.judge_comparisons();
     program.provenance = checker.provenance();
 }
 
@@ -67,6 +69,9 @@ struct Checker<'a> {
     suspended: Range<Tick>,
     /// Inside a function that has annotations.
     typed: bool,
+    /// In a file that has the published compiler's spelling and rules.
+    is_published: bool,
+    comparisons: mistakes::Comparisons,
     /// How many more parts of types the current flow may visit.
     fuel: usize,
     exceptional: exceptional::Exceptional,
@@ -103,6 +108,8 @@ impl<'a> Checker<'a> {
             solver,
             suspended: 0..0,
             typed: false,
+            is_published: false,
+            comparisons: Default::default(),
             fuel: 0,
             exceptional: Default::default(),
             log,
@@ -116,6 +123,7 @@ impl<'a> Checker<'a> {
         self.functions = functions.iter().map(|f| self.top_level_type(&f.lambda)).collect();
         for (index, function) in functions.iter().enumerate() {
             if untyped_too || self.annotations.annotated.contains(&FunctionId(index as u32)) {
+                self.is_published = self.annotations.published.contains(&function.span.file);
                 self.top_level_body(function, index);
             }
         }
@@ -159,6 +167,15 @@ impl<'a> Checker<'a> {
 
     fn written(&self, ty: &Type) -> Type {
         ty.map_captures(&|captures| self.expand(captures))
+    }
+
+    /// Type argument number `index` of what is at `span`, if that is written.
+    fn type_argument(&mut self, span: Span, index: usize) -> Type {
+        let written = self.annotations.type_args.get(&span).and_then(|args| args.get(index));
+        match written {
+            Some(ty) => self.written(ty),
+            None => self.unknown(),
+        }
     }
 
     fn annotation(&self, local: LocalId) -> Option<Type> {

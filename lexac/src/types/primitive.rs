@@ -2,16 +2,24 @@
 
 use super::Checker;
 use super::audit::Access;
-use super::ty::{DataId, Type};
+use super::ty::{Base, DataId, Type};
 use crate::ir::Expr;
 use crate::primitive::Primitive::{self, *};
 use crate::source::Span;
 
 impl Checker<'_> {
     pub(super) fn primitive(&mut self, primitive: Primitive, args: &[Expr], span: Span) -> Type {
-        let item = self.unknown();
-        let (params, result) = signature(primitive, item.clone());
-        self.arguments_against(args, &params);
+        let item = self.type_argument(span, 0);
+        let (mut params, mut result) = signature(primitive, item.clone());
+        if self.is_published {
+            as_published(primitive, &mut params, &mut result);
+        }
+        match primitive {
+            BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight => {
+                args.iter().for_each(|it| self.integer_operand(it))
+            }
+            _ => self.arguments_against(args, &params),
+        }
         match primitive {
             ListNode | ListAppend | QueueMake | ArrayMake | ArrayMakeInit => {
                 self.log_cell(Access::Allocate, &item, span)
@@ -21,10 +29,27 @@ impl Checker<'_> {
             }
             _ => {}
         }
-        if matches!(primitive, ListMax | ListPrint | ArrayPrint | ArrayPrintChars) {
+        if matches!(primitive, ListMax | ListPrint | ArrayPrint | ArrayPrintChars)
+            && !self.is_published
+        {
             self.flow(&item, &Type::INT, args[0].span);
         }
         result
+    }
+}
+
+/// Loosens a signature until it admits what the published compiler's does.
+fn as_published(primitive: Primitive, params: &mut [Type], result: &mut Type) {
+    for ty in params.iter_mut().chain([&mut *result]) {
+        if let Type::Base(base @ Base::Float) = ty {
+            *base = Base::Int;
+        }
+    }
+    match primitive {
+        ListAt => params[1] = Type::Any,
+        Check | ListPrint | ListSetHead | QueueEnq | ArraySet | ArrayPush => *result = Type::Any,
+        PrintInt | PrintChar | PrintFloat | StrPrint => *result = Type::UNIT,
+        _ => {}
     }
 }
 
@@ -89,5 +114,9 @@ fn signature(primitive: Primitive, item: Type) -> (Vec<Type>, Type) {
         FloatPi | FloatRand => (vec![], FLOAT),
         BoxFloat => (vec![INT], FLOAT),
         PrintFloat | UnboxFloat => (vec![FLOAT], INT),
+
+        BitAnd | BitOr | BitXor | ShiftLeft | ShiftRight => (vec![INT, INT], INT),
+        // The library's functions give types to the rest of its own.
+        _ => (vec![Type::Any; primitive.arity()], Type::Any),
     }
 }

@@ -1,15 +1,12 @@
-//! Type errors, and types as messages show them.
+//! Type errors.
 
 use super::Checker;
 use super::captures::{Reason, Violation};
 use super::exceptional::Barrier;
-use super::ty::{Captures, Function, Shape, Type};
+use super::ty::Type;
 use crate::diagnostic::{Diagnostic, Severity};
 use crate::ir::LocalId;
 use crate::source::Span;
-
-/// A type is cut short after about this many bytes.
-const LONGEST_TYPE: usize = 160;
 
 impl Checker<'_> {
     /// One mistake can break several rules at one place: the first is enough.
@@ -69,7 +66,12 @@ impl Checker<'_> {
                     ),
                     format!(
                         "add `{name}` to the capture set of the type expected here, or give that type a \
-                         capability variable: `def f[c](g: {{c}} () -> int)`"
+                         capability variable: `def f{}`",
+                        if self.is_published {
+                            "[c;](g: <c;> () -> int)"
+                        } else {
+                            "[c](g: {c} () -> int)"
+                        }
                     ),
                 ),
                 Reason::Suspended if self.log.is_some() => (
@@ -93,101 +95,4 @@ impl Checker<'_> {
         let note = format!("`{}` is bound here", self.name(capability));
         self.report(diagnostic.note(self.declared(capability), note));
     }
-
-    pub(super) fn show(&self, ty: &Type) -> String {
-        let mut text = String::new();
-        self.write(ty, &mut text);
-        text
-    }
-
-    fn show_captures(&self, captures: &Captures) -> String {
-        let members = self.solver.members(captures);
-        let names: Vec<_> =
-            members.iter().take(LONGEST_TYPE / 8).map(|&name| self.name(name)).collect();
-        format!("{{{}}}", names.join(", "))
-    }
-
-    fn write(&self, ty: &Type, text: &mut String) {
-        match self.head(ty) {
-            _ if text.len() > LONGEST_TYPE => text.push('…'),
-            Type::Any => text.push_str("any"),
-            Type::Base(base) => text.push_str(base.name()),
-            Type::Param(param) => text.push_str(self.name(param)),
-            Type::Unknown(_) => text.push('_'),
-            Type::Compound(compound) => {
-                let captures = self.show_captures(&compound.captures);
-                if captures != "{}" {
-                    text.push_str(&captures);
-                    text.push(' ');
-                }
-                self.write_shape(&compound.shape, text);
-            }
-        }
-    }
-
-    fn write_shape(&self, shape: &Shape, text: &mut String) {
-        let (name, args) = match shape {
-            Shape::Data(id, args) => (&self.data(*id).name, args),
-            Shape::Handler(id, args) => (&self.effect(*id).name, args),
-            Shape::Region => return text.push_str("region"),
-            Shape::Function(function) => return self.write_function(function, text),
-            Shape::Continuation { argument, answer } => {
-                text.push_str("cont(");
-                self.write(argument, text);
-                text.push_str(") -> ");
-                return self.write(answer, text);
-            }
-        };
-        text.push_str(name);
-        if !args.is_empty() {
-            write_list(['<', '>'], args, text, |arg, text| self.write(arg, text));
-        }
-    }
-
-    fn write_function(&self, Function { binders, params, result }: &Function, text: &mut String) {
-        let (labels, params) = params.split_at(binders.labels.len());
-        // A parameter's own capability is not written.
-        let write_param = |param: &Type, own: &[LocalId], text: &mut String| match param.parts() {
-            Some((captures, shape)) if matches!(captures.known[..], [only] if own.contains(&only)) =>
-            {
-                self.write_shape(shape, text);
-            }
-            _ => self.write(param, text),
-        };
-        let variables = binders.variables.iter().map(|&variable| (variable, None));
-        let brackets: Vec<_> =
-            variables.chain(binders.labels.iter().copied().zip(labels.iter().map(Some))).collect();
-        if !brackets.is_empty() {
-            write_list(['[', ']'], &brackets, text, |(name, ty), text| {
-                text.push_str(self.name(*name));
-                if let Some(ty) = ty {
-                    text.push_str(": ");
-                    write_param(ty, &binders.labels, text);
-                }
-            });
-        }
-        write_list(['(', ')'], params, text, |param, text| {
-            write_param(param, &binders.implicit, text)
-        });
-        text.push_str(" -> ");
-        self.write(result, text);
-    }
-}
-
-fn write_list<T>(
-    [open, close]: [char; 2],
-    items: &[T],
-    text: &mut String,
-    write: impl Fn(&T, &mut String),
-) {
-    text.push(open);
-    for (index, item) in items.iter().enumerate() {
-        text.push_str(if index == 0 { "" } else { ", " });
-        if text.len() > LONGEST_TYPE {
-            text.push('…');
-            break;
-        }
-        write(item, text);
-    }
-    text.push(close);
 }

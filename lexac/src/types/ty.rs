@@ -18,6 +18,7 @@ impl DataId {
 
     /// The types of the primitives' containers, in the order of their ids.
     pub const BUILT_IN: [&str; 5] = ["ref", "~list", "~tree", "~queue", "~array"];
+    pub const PUBLISHED: [&str; 5] = ["ref", "node_t", "tree_t", "queue_t", "array_t"];
 }
 
 /// A type that is being inferred.
@@ -46,10 +47,13 @@ pub enum Base {
     Char,
     Float,
     String,
+    /// The published spelling's name for an `int` that means nothing.
+    Unit,
 }
 
 impl Base {
-    pub const ALL: [Base; 5] = [Base::Int, Base::Bool, Base::Char, Base::Float, Base::String];
+    pub const ALL: [Base; 6] =
+        [Base::Int, Base::Bool, Base::Char, Base::Float, Base::String, Base::Unit];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -58,11 +62,12 @@ impl Base {
             Base::Char => "char",
             Base::Float => "float",
             Base::String => "string",
+            Base::Unit => "unit",
         }
     }
 
     pub fn is_integer(self) -> bool {
-        matches!(self, Base::Int | Base::Bool | Base::Char)
+        matches!(self, Base::Int | Base::Bool | Base::Char | Base::Unit)
     }
 }
 
@@ -143,6 +148,7 @@ impl Type {
     pub const CHAR: Type = Type::Base(Base::Char);
     pub const FLOAT: Type = Type::Base(Base::Float);
     pub const STRING: Type = Type::Base(Base::String);
+    pub const UNIT: Type = Type::Base(Base::Unit);
 
     pub fn compound(captures: impl Into<Captures>, shape: Shape) -> Type {
         Type::Compound(Rc::new(Compound { captures: captures.into(), shape }))

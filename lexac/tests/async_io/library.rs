@@ -56,6 +56,16 @@ fn files() {
 }
 
 #[test]
+fn streams() {
+    check("streams.lx");
+}
+
+#[test]
+fn serving() {
+    check("serving.lx");
+}
+
+#[test]
 fn typed_code_uses_the_library_with_standard_input_closed() {
     let executable = build("typed.lx", UNOPTIMISED);
     let outcome = Outcome::of(command("sh").args(["-c", "exec \"$0\" <&-"]).arg(&executable.path));

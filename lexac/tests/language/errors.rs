@@ -21,7 +21,7 @@ fn arms(program: &str, topic: &str) -> Vec<Arm> {
     arms
 }
 
-/// Each arm flushes its output, names its line and cause in the last line of stderr, and exits 1.
+/// Each arm flushes its output, names its line and cause on stderr, before any trace, and exits 1.
 pub fn check_arms(program: &str, run: impl Fn(&str) -> Outcome) {
     check_arms_about("", program, run);
 }
@@ -30,7 +30,7 @@ fn check_arms_about(topic: &str, program: &str, run: impl Fn(&str) -> Outcome) {
     let mut report = Report::default();
     for Arm { number, line, cause } in arms(program, topic) {
         let outcome = run(&number);
-        let message = outcome.stderr.lines().last().unwrap_or_default();
+        let message = outcome.cause();
         let named = if cause.starts_with("Error: ") {
             message == cause
         } else if cause == "out of memory" {

@@ -108,6 +108,11 @@ impl Outcome {
             status: output.status.code(),
         }
     }
+
+    /// The last line of stderr that is not part of a trace.
+    pub fn cause(&self) -> &str {
+        self.stderr.lines().rfind(|line| !line.starts_with("  ")).unwrap_or_default()
+    }
 }
 
 /// A command that is stopped after `seconds`, with status 124.

@@ -45,11 +45,20 @@ lexa_word lexa_socket_read(lexa_word socket, lexa_word bytes);
 /* Gives how many of the bytes after `from` the kernel took. */
 lexa_word lexa_socket_write(lexa_word socket, lexa_word bytes, lexa_word from);
 lexa_word lexa_socket_shutdown(lexa_word socket);
+/* How many bytes that were written the peer has not acknowledged. */
+lexa_word lexa_socket_unsent(lexa_word socket);
 lexa_word lexa_socket_port(lexa_word socket);
 bool lexa_socket_is_closed(lexa_word socket);
 /* Whether the error is for want of descriptors or memory, which may come back. */
 bool lexa_socket_is_shortage(lexa_word error);
 void lexa_socket_close(lexa_word socket);
+
+/* False for a numeric address, and for what is neither that nor a name. */
+bool lexa_name_needs_lookup(lexa_word host);
+lexa_word lexa_name_look_up(lexa_word loop, lexa_word host, lexa_word on_done);
+/* Gives a queue of one or more numeric addresses, those of IPv4 first. */
+lexa_word lexa_name_addresses(lexa_word request);
+void lexa_name_cancel(lexa_word request);
 
 /* A file has one request at a time. `outcome` gives the result of the last. */
 lexa_word lexa_file_new(lexa_word loop, lexa_word on_done);
@@ -59,6 +68,16 @@ lexa_word lexa_file_outcome(lexa_word file);
 /* Gives bytes, which are empty at the end, or starts a request for some. */
 lexa_word lexa_file_read(lexa_word file);
 lexa_word lexa_file_close(lexa_word file);
+/* Opens standard input, output or error. */
+lexa_word lexa_file_duplicate(lexa_word file, lexa_word descriptor);
+/* Whether the error is that of opening a named pipe that nothing reads yet. */
+bool lexa_file_lacks_reader(lexa_word path, lexa_word error);
+
+/* If the loop can watch the file, this closes it and gives a stream in its place. Otherwise 0. */
+lexa_word lexa_file_into_stream(lexa_word file);
+lexa_word lexa_stream_read(lexa_word stream);
+lexa_word lexa_stream_write(lexa_word stream, lexa_word bytes, lexa_word from);
+lexa_word lexa_stream_close(lexa_word stream);
 
 lexa_word lexa_bytes_make(lexa_word length, lexa_word byte);
 /* The same memory under another name, which a read into the first does not take away. */
@@ -73,8 +92,9 @@ void lexa_bytes_copy(lexa_word target, lexa_word at, lexa_word source);
 lexa_word lexa_bytes_find(lexa_word bytes, lexa_word part);
 void lexa_bytes_print(lexa_word bytes);
 
-/* Every so many tasks, fetches the stacks of the next ones in the queue. Word `field` of each is its
- * continuation. A stack has a page of its own, and this way the walks of the page tables overlap. */
+/* Every so many tasks, fetches the stacks of the next ones in the queue. Word `field` of each is
+ * its continuation. A stack has a page of its own, and this way the walks of the page tables
+ * overlap. */
 void lexa_async_prefetch(lexa_word queue, lexa_word field, lexa_word tasks_run);
 
 #endif

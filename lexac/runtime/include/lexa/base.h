@@ -16,7 +16,14 @@
 #endif
 
 #define LEXA_COLD __attribute__((__cold__, __noinline__))
-#define LEXA_FAILS __attribute__((__cold__, __noreturn__))
+
+/* For a function that can fail: a trace needs each call of it to have its own place and frame. */
+#ifdef __clang__
+#define LEXA_CALLED __attribute__((__nomerge__, __not_tail_called__))
+#else
+#define LEXA_CALLED
+#endif
+#define LEXA_FAILS LEXA_CALLED __attribute__((__cold__, __noreturn__))
 
 typedef intptr_t lexa_word;
 
@@ -46,13 +53,20 @@ TREK_INLINE lexa_word lexa_pinned(lexa_word word) {
 enum { LEXA_SIZE_CLASSES = 64, LEXA_MEASURED_STRINGS = 8 };
 
 typedef struct {
+    lexa_word string, length;
+} lexa_length;
+
+typedef struct {
     lexa_word *free[LEXA_SIZE_CLASSES + 1];
     /* Whether the value of the raise being resumed is a closure to run there. */
     bool is_computation;
     /* Lengths found so far, so that reading a string by index takes linear time. */
     struct {
-        lexa_word string, length;
-    } measured[LEXA_MEASURED_STRINGS];
+        lexa_length recent[LEXA_MEASURED_STRINGS];
+        /* Short strings cannot push these out. */
+        lexa_length longest[LEXA_MEASURED_STRINGS];
+        size_t next;
+    } measured;
 } lexa_thread;
 
 extern _Thread_local lexa_thread lexa_this_thread __attribute__((__tls_model__("local-exec")));

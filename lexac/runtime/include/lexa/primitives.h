@@ -74,23 +74,19 @@ TREK_INLINE LEXA_PRIMITIVE1(check, condition) {
     return 0;
 }
 
-TREK_INLINE LEXA_PRIMITIVE1(mathAbs, x) {
-    return x < 0 ? (lexa_word)(0 - (uintptr_t)x) : x;
-}
+TREK_INLINE LEXA_PRIMITIVE1(mathAbs, x) { return x < 0 ? (lexa_word)(0 - (uintptr_t)x) : x; }
 
 LEXA_PRIMITIVE1(printInt, x);
 LEXA_PRIMITIVE1(printChar, c);
 LEXA_PRIMITIVE1(printFloat, x);
-LEXA_PRIMITIVE1(strPrint, text);
+LEXA_CALLED LEXA_PRIMITIVE1(strPrint, text);
 
 TREK_INLINE lexa_word *lexa_node(lexa_word node, const char *if_empty, lexa_where where) {
     if (TREK_UNLIKELY(!node)) lexa_fail(where, if_empty);
     return lexa_at(node, 0, where);
 }
 
-TREK_INLINE LEXA_PRIMITIVE0(listEnd) {
-    return 0;
-}
+TREK_INLINE LEXA_PRIMITIVE0(listEnd) { return 0; }
 
 TREK_INLINE LEXA_PRIMITIVE2(listNode, head, tail) {
     lexa_word *node = lexa_allocate(2);
@@ -99,9 +95,7 @@ TREK_INLINE LEXA_PRIMITIVE2(listNode, head, tail) {
     return (lexa_word)node;
 }
 
-TREK_INLINE LEXA_PRIMITIVE1(listIsEmpty, list) {
-    return list == 0;
-}
+TREK_INLINE LEXA_PRIMITIVE1(listIsEmpty, list) { return list == 0; }
 
 TREK_INLINE LEXA_PRIMITIVE1(listHead, list) {
     return lexa_node(list, "head of an empty list", where)[0];
@@ -124,7 +118,7 @@ LEXA_PRIMITIVE2(listRange, first, last);
 LEXA_PRIMITIVE2(listAppend, front, back);
 LEXA_PRIMITIVE1(listMax, list);
 LEXA_PRIMITIVE1(listLen, list);
-LEXA_PRIMITIVE2(listAt, list, index);
+LEXA_CALLED LEXA_PRIMITIVE2(listAt, list, index);
 LEXA_PRIMITIVE1(listPrint, list);
 
 #define lexa_treeLeaf lexa_listEnd
@@ -151,7 +145,8 @@ TREK_INLINE LEXA_PRIMITIVE1(treeRight, tree) {
 }
 
 /* An array, or a queue: a ring whose capacity is a power of two. Whatever collects may write to it,
- * as far as the C compiler knows, so no address that is derived from `items` outlasts a collection. */
+ * as far as the C compiler knows, so no address that is derived from `items` outlasts a collection.
+ */
 typedef struct {
     lexa_word length, items, capacity, first;
 } lexa_vector;
@@ -169,13 +164,9 @@ TREK_INLINE LEXA_PRIMITIVE0(queueMake) {
     return (lexa_word)lexa_allocate(sizeof(lexa_vector) / sizeof(lexa_word));
 }
 
-TREK_INLINE LEXA_PRIMITIVE1(queueLen, queue) {
-    return lexa_as_vector(queue, where)->length;
-}
+TREK_INLINE LEXA_PRIMITIVE1(queueLen, queue) { return lexa_as_vector(queue, where)->length; }
 
-TREK_INLINE LEXA_PRIMITIVE1(queueIsEmpty, queue) {
-    return lexa_queueLen(queue, where) == 0;
-}
+TREK_INLINE LEXA_PRIMITIVE1(queueIsEmpty, queue) { return lexa_queueLen(queue, where) == 0; }
 
 TREK_INLINE LEXA_PRIMITIVE2(queueEnq, queue, item) {
     lexa_vector *ring = lexa_as_vector(queue, where);
@@ -202,13 +193,11 @@ TREK_INLINE LEXA_PRIMITIVE1(queueDeq, queue) {
 
 #define lexa_arrayLen lexa_queueLen
 
-LEXA_PRIMITIVE2(arrayMakeInit, length, item);
+LEXA_CALLED LEXA_PRIMITIVE2(arrayMakeInit, length, item);
 LEXA_PRIMITIVE1(arrayPrint, array);
 LEXA_PRIMITIVE1(arrayPrintChars, array);
 
-TREK_INLINE LEXA_PRIMITIVE1(arrayMake, length) {
-    return lexa_arrayMakeInit(length, 0, where);
-}
+TREK_INLINE LEXA_PRIMITIVE1(arrayMake, length) { return lexa_arrayMakeInit(length, 0, where); }
 
 TREK_INLINE lexa_word *lexa_element(lexa_word array, lexa_word index, lexa_where where) {
     lexa_vector *vector = lexa_as_vector(array, where);
@@ -217,9 +206,7 @@ TREK_INLINE lexa_word *lexa_element(lexa_word array, lexa_word index, lexa_where
     return LEXA_WORDS(vector->items) + index;
 }
 
-TREK_INLINE LEXA_PRIMITIVE2(arrayAt, array, index) {
-    return *lexa_element(array, index, where);
-}
+TREK_INLINE LEXA_PRIMITIVE2(arrayAt, array, index) { return *lexa_element(array, index, where); }
 
 TREK_INLINE LEXA_PRIMITIVE3(arraySet, array, index, item) {
     return *lexa_element(array, index, where) = item;
@@ -240,28 +227,38 @@ TREK_INLINE LEXA_PRIMITIVE1(arrayPop, array) {
 #define lexa_strlen lexa_stringLen
 #define lexa_strCharAt lexa_stringCharAt
 
-LEXA_PRIMITIVE2(stringMake, c, length);
-LEXA_PRIMITIVE1(stringLen, text);
-LEXA_PRIMITIVE2(stringCharAt, text, index);
-LEXA_PRIMITIVE3(stringSubStr, text, from, to);
-LEXA_PRIMITIVE2(strConcat, front, back);
-LEXA_PRIMITIVE2(strcmp, a, b);
+LEXA_CALLED LEXA_PRIMITIVE2(stringMake, c, length);
+LEXA_CALLED LEXA_PRIMITIVE1(stringLen, text);
+LEXA_CALLED LEXA_PRIMITIVE3(stringSubStr, text, from, to);
+LEXA_CALLED LEXA_PRIMITIVE2(strConcat, front, back);
+LEXA_CALLED LEXA_PRIMITIVE2(strcmp, a, b);
 
-TREK_INLINE LEXA_PRIMITIVE2(strEq, a, b) {
-    return lexa_strcmp(a, b, where) == 0;
+TREK_INLINE lexa_length *lexa_recent_measure(lexa_word text) {
+    size_t slot =
+        (uintptr_t)text * UINT64_C(0x9e3779b97f4a7c15) >> 32 & (LEXA_MEASURED_STRINGS - 1);
+    return &LEXA_LOCAL(lexa_thread, lexa_this_thread)->measured.recent[slot];
 }
+
+/* Fails unless the string reaches `index`. */
+LEXA_CALLED void lexa_check_index(lexa_word text, lexa_word index, lexa_where where);
+
+/* The terminating NUL can be read, as in C. */
+TREK_INLINE LEXA_PRIMITIVE2(stringCharAt, text, index) {
+    const lexa_length *known = lexa_recent_measure(text);
+    if (TREK_UNLIKELY(known->string != text || (uintptr_t)index >= (uintptr_t)known->length))
+        lexa_check_index(text, index, where);
+    return ((const unsigned char *)text)[lexa_opaque(index)];
+}
+
+TREK_INLINE LEXA_PRIMITIVE2(strEq, a, b) { return lexa_strcmp(a, b, where) == 0; }
 
 TREK_INLINE LEXA_PRIMITIVE2(pairMake, first, second) {
     return (lexa_word)((uintptr_t)first << 32 | (uint32_t)second);
 }
 
-TREK_INLINE LEXA_PRIMITIVE1(pairFst, pair) {
-    return pair >> 32;
-}
+TREK_INLINE LEXA_PRIMITIVE1(pairFst, pair) { return pair >> 32; }
 
-TREK_INLINE LEXA_PRIMITIVE1(pairSnd, pair) {
-    return (int32_t)pair;
-}
+TREK_INLINE LEXA_PRIMITIVE1(pairSnd, pair) { return (int32_t)pair; }
 
 typedef union {
     lexa_word word;
@@ -272,13 +269,9 @@ typedef union {
 #define LEXA_BITS(x) (((lexa_float){.number = (x)}).word)
 
 #define LEXA_FLOAT1(name, function)                                                                \
-    TREK_INLINE LEXA_PRIMITIVE1(name, a) {                                                         \
-        return LEXA_BITS(function(LEXA_NUMBER(a)));                                                \
-    }
+    TREK_INLINE LEXA_PRIMITIVE1(name, a) { return LEXA_BITS(function(LEXA_NUMBER(a))); }
 #define LEXA_FLOAT2(name, result, op)                                                              \
-    TREK_INLINE LEXA_PRIMITIVE2(name, a, b) {                                                      \
-        return result(LEXA_NUMBER(a) op LEXA_NUMBER(b));                                           \
-    }
+    TREK_INLINE LEXA_PRIMITIVE2(name, a, b) { return result(LEXA_NUMBER(a) op LEXA_NUMBER(b)); }
 
 LEXA_FLOAT2(floatAdd, LEXA_BITS, +)
 LEXA_FLOAT2(floatSub, LEXA_BITS, -)
@@ -297,15 +290,11 @@ TREK_INLINE LEXA_PRIMITIVE2(floatPow, a, b) {
     return LEXA_BITS(__builtin_pow(LEXA_NUMBER(a), LEXA_NUMBER(b)));
 }
 
-TREK_INLINE LEXA_PRIMITIVE0(floatPi) {
-    return LEXA_BITS(3.14159265358979323846);
-}
+TREK_INLINE LEXA_PRIMITIVE0(floatPi) { return LEXA_BITS(3.14159265358979323846); }
 
 LEXA_PRIMITIVE0(floatRand);
 
-TREK_INLINE LEXA_PRIMITIVE1(boxFloat, x) {
-    return LEXA_BITS((double)x);
-}
+TREK_INLINE LEXA_PRIMITIVE1(boxFloat, x) { return LEXA_BITS((double)x); }
 
 /* Saturates, where C's conversion is undefined. */
 TREK_INLINE LEXA_PRIMITIVE1(unboxFloat, x) {

@@ -90,6 +90,15 @@ impl Emitter<'_> {
             && step.hopper().is_none()
             && !self.is_replay;
         self.before_return();
+        // An error in the library should find the frame that has the user's line.
+        let is_in_library = |span| self.sources.is_in_library(span);
+        if !is_looping
+            && self.convention() == Convention::Plain
+            && self.callee(step).is_some_and(|it| is_in_library(self.program.units[it].span))
+            && !self.origin.iter().all(|&it| is_in_library(it))
+        {
+            return put!(self.out, "return lexa_pinned({call});");
+        }
         put!(
             self.out,
             "{}return {call};",

@@ -5,6 +5,7 @@ mod control;
 mod data;
 mod foreign;
 mod names;
+mod origins;
 mod raise;
 mod scoped;
 mod site;
@@ -22,7 +23,10 @@ use super::flat::plan::Plan;
 use super::flat::{Op, Program, Shape, UnitId};
 use crate::ir::CHeader;
 use crate::source::Sources;
+use crate::trace::Places;
 use names::Names;
+pub use origins::Origins;
+use origins::Recorder;
 use writer::{Writer, put};
 
 /// What the whole file must agree on.
@@ -40,6 +44,7 @@ pub struct Context<'c> {
     hoppers: RefCell<BTreeSet<(String, String)>>,
     /// The raises so far that walk.
     throws: Cell<usize>,
+    recorder: RefCell<Recorder>,
 }
 
 impl std::ops::Deref for Context<'_> {
@@ -76,7 +81,13 @@ impl<'c> Context<'c> {
             called_with_hoppers,
             hoppers,
             throws: Cell::new(0),
+            recorder: RefCell::new(Recorder::new(program)),
         }
+    }
+
+    /// Of what has been emitted.
+    pub fn origins(self, places: &Places) -> Origins {
+        self.recorder.into_inner().finish(places, self.options.debug)
     }
 
     /// The words in the buffer that carries the arguments for which there is no register.
@@ -132,7 +143,16 @@ pub fn emit(context: &Context) -> String {
     let (main, has_c) = (context.names.unit(program.main), !program.c_calls.is_empty());
     let rows = if context.needs_rows { "lexa_rows, lexa_rows_end" } else { "NULL, NULL" };
     let on_stack = context.stack_arguments();
-    put!(out, "lexa_program program = {{(uintptr_t){main}, {has_c}, {on_stack}, {rows}}};");
+    let tables = context.transfers.catchers.iter().map(|site| format!("lexa_table{site}_0, "));
+    put!(
+        out,
+        "static const lexa_operation *const catchers[] = {{{}NULL}};",
+        String::from_iter(tables)
+    );
+    put!(
+        out,
+        "lexa_program program = {{(uintptr_t){main}, {has_c}, {on_stack}, {rows}, catchers}};"
+    );
     put!(out, "return lexa_run(argc, argv, &program);");
     out.close();
     for unit in 0..program.units.len() {

@@ -97,6 +97,9 @@ impl Emitter<'_> {
         for index in 0..site.handlers.len() {
             if self.transfers.tabled.contains(&Value::Handler(id, index)) {
                 put!(self.out, "{frame}[{index}] = (lexa_word)lexa_table{id}_{index};");
+            } else if site.shape == Shape::Segment && !self.transfers.catchers.is_empty() {
+                // An error must not take what an earlier catcher left here for this handler's table.
+                put!(self.out, "{frame}[{index}] = 0;");
             }
         }
         if let Some(slot) = self.segment_slot(id) {

@@ -35,6 +35,8 @@ pub struct Emitter<'e> {
     pub is_early: bool,
     /// Whether this is the form of a raiser that replays its records.
     pub is_replay: bool,
+    /// The place of the step that is being emitted, and its callers.
+    pub origin: Vec<Span>,
     serial: usize,
 }
 
@@ -111,16 +113,17 @@ pub fn define(context: &Context, id: UnitId, out: &mut Writer) {
         found: HashMap::new(),
         is_early: context.transfers.is_early(context.program, id),
         is_replay: false,
+        origin: Vec::new(),
         serial: 0,
     };
-    emitter.locate(unit.span);
+    emitter.locate(vec![unit.span]);
     if unit.convention == Convention::Raiser {
         emitter.define_replays();
     }
     emitter.out.open(context.signature(id));
     emitter.body();
     emitter.out.close();
-    emitter.out.set_origin(None);
+    emitter.locate(Vec::new());
 }
 
 impl Emitter<'_> {
@@ -130,11 +133,13 @@ impl Emitter<'_> {
         format!("{stem}{}", self.serial)
     }
 
-    fn locate(&mut self, span: Span) {
+    /// Says where the next lines come from, and gives what was said before.
+    fn locate(&mut self, origin: Vec<Span>) -> Vec<Span> {
         let sources = self.context.sources;
-        if self.options.debug {
-            self.out.set_origin(Some((&sources.file(span.file).name, sources.line(span))));
-        }
+        let place = origin.first().filter(|_| self.options.debug);
+        self.out.set_origin(place.map(|&it| (&*sources.file(it.file).name, sources.line(it))));
+        self.context.recorder.borrow_mut().record(self.out.count + 1, origin.clone());
+        std::mem::replace(&mut self.origin, origin)
     }
 
     pub fn declare(&mut self, local: LocalId, value: impl std::fmt::Display) {
@@ -272,8 +277,10 @@ impl Emitter<'_> {
     }
 
     fn step(&mut self, step: &Step, sink: Sink) {
-        self.locate(step.span);
+        let origin = self.recorder.borrow().chain_of(self.program, self.unit, step);
+        let outer = self.locate(origin);
         self.operation(step, sink);
+        self.locate(outer);
         if !matches!(step.op, Op::Copy | Op::Binary(_) | Op::Load | Op::ReadVar | Op::WriteVar) {
             self.found.clear();
         }

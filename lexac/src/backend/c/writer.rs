@@ -11,6 +11,8 @@ pub struct Writer {
     depth: usize,
     /// A `#line` directive to put before every line.
     origin: Option<String>,
+    /// How many lines there are, without those directives.
+    pub count: u32,
 }
 
 /// Writes one line.
@@ -27,7 +29,9 @@ impl Writer {
         if let Some(origin) = &self.origin {
             self.text.push_str(origin);
         }
+        let start = self.text.len();
         let _ = writeln!(self.text, "{:1$}{line}", "", 4 * self.depth.min(MOST_INDENTS));
+        self.count += self.text[start..].matches('\n').count() as u32;
     }
 
     pub fn open(&mut self, head: impl Display) {
@@ -48,6 +52,7 @@ impl Writer {
     pub fn gap(&mut self) {
         if !self.text.ends_with("\n\n") {
             self.text.push('\n');
+            self.count += 1;
         }
     }
 

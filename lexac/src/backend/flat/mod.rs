@@ -180,6 +180,23 @@ pub struct Step {
     pub args: Vec<Atom>,
     pub blocks: Vec<Block>,
     pub span: Span,
+    pub callers: Callers,
+}
+
+/// The calls by whose inlining a step has come to be in its unit, innermost first.
+#[derive(Clone, Default)]
+pub struct Callers(Option<Rc<(Callers, Span, Callers)>>);
+
+impl Callers {
+    /// What these become when `call` is inlined: they, the call, and its own callers.
+    pub fn within(&self, call: &(Span, Callers)) -> Callers {
+        Callers(Some(Rc::new((self.clone(), call.0, call.1.clone()))))
+    }
+
+    pub fn spans(&self) -> Vec<Span> {
+        let Some((inner, call, outer)) = self.0.as_deref() else { return Vec::new() };
+        [inner.spans(), vec![*call], outer.spans()].concat()
+    }
 }
 
 /// Each says what a step's arguments and blocks are, where that is not plain.
@@ -257,7 +274,7 @@ impl Atom {
 
 impl Step {
     pub fn new(target: LocalId, op: Op, args: Vec<Atom>, span: Span) -> Step {
-        Step { target, op, args, blocks: Vec::new(), span }
+        Step { target, op, args, blocks: Vec::new(), span, callers: Callers::default() }
     }
 
     pub fn with(self, blocks: Vec<Block>) -> Step {
@@ -274,6 +291,15 @@ impl Step {
     pub fn hopper(&self) -> Option<&Hopper> {
         let (Op::Call(_, hopper) | Op::Apply(hopper)) = &self.op else { return None };
         Some(hopper).filter(|it| !it.is_empty())
+    }
+
+    /// Whether it can be a run-time error in a program that misuses no value, without its callee.
+    pub fn can_fail(&self) -> bool {
+        match self.op {
+            Op::Primitive(primitive) => !primitive.is_arithmetic(),
+            Op::Binary(op) => matches!(op, BinaryOp::Divide | BinaryOp::Remainder),
+            _ => matches!(self.op, Op::Match(_) | Op::CCall(_)),
+        }
     }
 
     pub fn is_state(&self) -> bool {
@@ -497,6 +523,19 @@ impl Program {
 
     pub fn is_segment_body(&self, unit: UnitId) -> bool {
         matches!(self.units[unit].role, Role::Body(site) if self.sites[site].shape == Shape::Segment)
+    }
+
+    /// The sites that catch run-time errors.
+    pub fn catchers(&self) -> Vec<SiteId> {
+        let mut labels = HashSet::new();
+        self.visit(|_, step| {
+            if let Op::Primitive(Primitive::CatchErrors) = step.op {
+                labels.extend(step.args[0].local());
+            }
+        });
+        let catches =
+            |&id: &SiteId| self.sites[id].handlers.iter().any(|it| labels.contains(&it.label));
+        (0..self.sites.len()).filter(catches).collect()
     }
 
     pub fn is_scoped(&self, k: Atom) -> bool {

@@ -3,6 +3,7 @@
 use super::{Parsed, Parser};
 use crate::diagnostic::Diagnostic;
 use crate::ir::BinaryOp;
+use crate::primitive::Primitive;
 use crate::syntax::ast::{BracketArg, Expr, ExprKind, Literal, Name, Operator};
 use crate::syntax::lexer::Kind;
 use crate::syntax::literal;
@@ -16,6 +17,10 @@ enum Binding {
     And,
     Or,
     Comparison,
+    BitOr,
+    BitXor,
+    BitAnd,
+    Shift,
     Sum,
     Product,
 }
@@ -24,6 +29,9 @@ fn operator(kind: Kind) -> Option<(Operator, Binding)> {
     let (op, binding) = match kind {
         Kind::AndAnd => return Some((Operator::And, Binding::And)),
         Kind::OrOr => return Some((Operator::Or, Binding::Or)),
+        Kind::Bar => return Some((Operator::Bits(Primitive::BitOr), Binding::BitOr)),
+        Kind::Caret => return Some((Operator::Bits(Primitive::BitXor), Binding::BitXor)),
+        Kind::Ampersand => return Some((Operator::Bits(Primitive::BitAnd), Binding::BitAnd)),
         Kind::EqualEqual => (BinaryOp::Equal, Binding::Comparison),
         Kind::NotEqual => (BinaryOp::NotEqual, Binding::Comparison),
         Kind::Less => (BinaryOp::Less, Binding::Comparison),
@@ -51,17 +59,28 @@ impl Parser<'_> {
         self.nested(|parser| parser.chain(|parser| parser.operators(floor)))
     }
 
+    /// A shift is two tokens, as `>>` may also end two types.
+    fn operator(&self) -> Option<(Operator, Binding)> {
+        let shift = match [self.peek(0), self.peek(1)] {
+            [Kind::Less, Kind::Less] if self.is_adjacent(1) => Primitive::ShiftLeft,
+            [Kind::Greater, Kind::Greater] if self.is_adjacent(1) => Primitive::ShiftRight,
+            [kind, _] => return operator(kind),
+        };
+        Some((Operator::Bits(shift), Binding::Shift))
+    }
+
     fn operators(&mut self, floor: Binding) -> Parsed<(Expr, Option<Binding>)> {
         let start = self.span();
         let mut left = self.operand()?;
         let mut outermost = None;
-        while let Some((op, binding)) = operator(self.peek(0)).filter(|found| found.1 > floor) {
+        while let Some((op, binding)) = self.operator().filter(|found| found.1 > floor) {
             if binding == Binding::Comparison && outermost == Some(binding) {
                 let error = Diagnostic::error(self.span(), "comparisons cannot be chained");
                 return Err(self.fail(error.hint("write `a < b && b < c`, or add parentheses")));
             }
             self.link()?;
             let op_span = self.advance();
+            self.at += usize::from(binding == Binding::Shift);
             let (right, inner) = self.binary(binding)?;
             if op == Operator::And && [outermost, inner].contains(&Some(Binding::Or)) {
                 let message = "`&&` and `||` are mixed, and in Lexa `||` binds tighter";
@@ -75,7 +94,7 @@ impl Parser<'_> {
     }
 
     /// operand = "!" expr | "-" operand | if | "fun" function | "newref" "{" seq*, "}"
-    ///         | Name ("(" seq*, ")")? | match | handle | raise | resume | discard | region | try
+    ///         | construct | "[" seq*, "]" | match | handle | raise | resume | discard | region | try
     ///         | par | rec | declaration ";" seq | assignment
     pub(super) fn operand(&mut self) -> Parsed<Expr> {
         let start = self.span();
@@ -87,7 +106,8 @@ impl Parser<'_> {
             Kind::If => Self::if_,
             Kind::Fun => Self::fun,
             Kind::Newref => Self::newref,
-            Kind::CapitalName => Self::construct,
+            Kind::CapitalName => return self.construct(),
+            Kind::LeftBracket => Self::list_literal,
             Kind::Match => Self::match_,
             Kind::Handle => Self::handle,
             Kind::Raise => Self::raise,
@@ -143,10 +163,11 @@ impl Parser<'_> {
         Ok(ExprKind::If { arms, otherwise: Box::new(self.expr()?) })
     }
 
-    /// "fun" function
+    /// "fun" angled_captures? function
     fn fun(&mut self) -> Parsed<ExprKind> {
         self.advance();
-        Ok(ExprKind::Function(Box::new(self.function()?)))
+        let captures = self.captures_if_published()?;
+        Ok(ExprKind::Function(Box::new(self.function(captures)?)))
     }
 
     /// "newref" "{" seq*, "}"
@@ -155,11 +176,20 @@ impl Parser<'_> {
         Ok(ExprKind::NewRef(self.list(Kind::LeftBrace, Kind::RightBrace, Self::seq)?))
     }
 
-    /// Name ("(" seq*, ")")?
-    fn construct(&mut self) -> Parsed<ExprKind> {
-        let name = self.capital_name()?;
-        let fields = if self.is(Kind::LeftParen) { self.parenthesized(Self::seq)? } else { vec![] };
-        Ok(ExprKind::Construct(name, fields))
+    /// construct = Name ("::" "[" type*, "]")? ("(" seq*, ")")?
+    fn construct(&mut self) -> Parsed<Expr> {
+        let (start, name, type_args) =
+            (self.span(), self.capital_name()?, self.after_colons(Self::type_)?);
+        let kind = match self.is(Kind::LeftParen) {
+            true => ExprKind::Construct(name, self.parenthesized(Self::seq)?),
+            false => ExprKind::Constructor(name),
+        };
+        Ok(Expr { type_args, ..self.node(start, kind) })
+    }
+
+    /// "[" seq*, "]"
+    fn list_literal(&mut self) -> Parsed<ExprKind> {
+        Ok(ExprKind::List(self.list(Kind::LeftBracket, Kind::RightBracket, Self::seq)?))
     }
 
     /// rec = "rec" "def" fundef ("and" fundef)* ";" expr
@@ -196,13 +226,23 @@ impl Parser<'_> {
     }
 
     /// app = atom | app "(" seq*, ")" | app "[" (seq | captures)*, "]"
+    ///     | app "::" "[" type*, "]" | app instantiated_call
     pub(super) fn app(&mut self) -> Parsed<Expr> {
         self.chain(|parser| {
             let start = parser.span();
             let mut app = parser.atom()?;
-            while matches!(parser.peek(0), Kind::LeftParen | Kind::LeftBracket) {
+            while let [Kind::LeftParen | Kind::LeftBracket, _]
+            | [Kind::Colon, Kind::Colon | Kind::LeftBracket] =
+                [parser.peek(0), parser.peek(1)]
+            {
+                if parser.is_at_colons() {
+                    app.type_args.extend(parser.after_colons(Self::type_)?);
+                    continue;
+                }
                 parser.link()?;
-                let kind = if parser.is(Kind::LeftParen) {
+                let kind = if parser.is(Kind::Colon) {
+                    parser.instantiated_call(app)?
+                } else if parser.is(Kind::LeftParen) {
                     ExprKind::Call(Box::new(app), parser.parenthesized(Self::seq)?)
                 } else {
                     let args =
@@ -224,7 +264,7 @@ impl Parser<'_> {
         }
     }
 
-    /// atom = name | ~name | literal | "-"? float | string | "(" seq ")"
+    /// atom = name | ~name | literal | "-"? float | string | "(" seq? ")"
     pub(super) fn atom(&mut self) -> Parsed<Expr> {
         let start = self.span();
         let text = self.slice(start);
@@ -238,16 +278,21 @@ impl Parser<'_> {
             ExprKind::Primitive(text[1..].to_owned())
         } else if self.eat(Kind::String) {
             ExprKind::String(literal::string(text, start, self.legacy_bytes, self.diagnostics))
+        } else if self.is(Kind::LeftParen) && self.peek(1) == Kind::RightParen {
+            self.at += 2;
+            self.signs.published = true;
+            ExprKind::Literal(Literal::Unit)
         } else if self.eat(Kind::LeftParen) {
             let inner = self.seq()?;
             self.close(start, Kind::RightParen, "`;` or `)`")?;
             return Ok(inner);
         } else {
             let hint = match (self.previous().kind, self.peek(0)) {
-                (Kind::LeftBrace, Kind::RightBrace) | (Kind::LeftParen, Kind::RightParen) => {
-                    Some("write `0` where no value matters")
+                (Kind::LeftBrace, Kind::RightBrace) => Some("write `0` where no value matters"),
+                (Kind::Comma, Kind::RightParen | Kind::RightBrace | Kind::RightBracket) => {
+                    Some("remove the last comma")
                 }
-                (Kind::Comma, Kind::RightParen | Kind::RightBrace) => Some("remove the last comma"),
+                (_, Kind::TypeVariable) => Some("a string goes between double quotes"),
                 (_, Kind::LeftBrace) => Some("group a sequence with parentheses: `(a; b)`"),
                 (_, Kind::Def) => Some("a local function starts with `rec def`"),
                 _ => None,

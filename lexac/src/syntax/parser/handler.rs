@@ -10,17 +10,17 @@ const RAISE: &str = "raise handler.operation(…)";
 const PAR: &str = "par x = …, y = … in …";
 
 impl Parser<'_> {
-    /// handle = "handle" block ("with" handler)+
+    /// handle = "handle" angled_captures? block ("with" handler)+
     pub(super) fn handle(&mut self) -> Parsed<ExprKind> {
         self.advance();
-        let body = Box::new(self.block()?);
+        let (captures, body) = (self.captures_if_published()?, Box::new(self.block()?));
         let mut handlers = Vec::new();
         // A `with` before `|` belongs to an enclosing `match`.
         while handlers.is_empty() || self.is(Kind::With) && self.peek(1) != Kind::Bar {
             self.expect_in(Kind::With, HANDLE)?;
             handlers.push(self.handler()?);
         }
-        Ok(ExprKind::Handle { body, handlers })
+        Ok(ExprKind::Handle { captures, body, handlers })
     }
 
     /// handler = name ":" effect_type "{" (var ";")* clause* "}"
@@ -100,8 +100,9 @@ impl Parser<'_> {
         let continuation = Box::new(self.atom()?);
         if matches!(
             self.peek(0),
-            Kind::Semicolon | Kind::RightBrace | Kind::RightParen | Kind::LeftBracket | Kind::Else
-        ) {
+            Kind::Semicolon | Kind::RightBrace | Kind::RightParen | Kind::Else
+        ) || self.is(Kind::LeftBracket) && self.is_adjacent(0)
+        {
             let hint =
                 "the form is `resume k value`, with parentheses around a `k` such as `ks[0]`";
             return Err(self.fail(self.unexpected("the value to resume with").hint(hint)));

@@ -18,14 +18,20 @@ impl Parser<'_> {
                 self.skip_item(start);
             }
         }
-        file
+        File { signs: self.signs, ..file }
     }
 
-    /// item = "def" fundef | effect | "type" typedef ("and" typedef)*
+    /// item = "def" fundef | constant | effect | "type" typedef ("and" typedef)*
     ///      | "open" string | "open_c_header" string
     fn item(&mut self, file: &mut File) -> Parsed<()> {
         if self.eat(Kind::Def) {
-            file.functions.push(self.fundef()?);
+            let definition = self.fundef()?;
+            let Function { type_params, result, .. } = &definition.function;
+            self.signs.own |=
+                result.is_none() || type_params.iter().any(|it| !it.text.starts_with('\''));
+            file.functions.push(definition);
+        } else if self.eat(Kind::Val) {
+            file.functions.push(self.constant()?);
         } else if self.is(Kind::Effect) || self.is_word(0, "exceptional") {
             file.effects.push(self.effect()?);
         } else if self.eat(Kind::Type) {
@@ -40,7 +46,9 @@ impl Parser<'_> {
         } else {
             let hint = match self.slice(self.span()) {
                 "fn" | "fun" | "func" | "function" | "rec" => Some("a function starts with `def`"),
-                "val" | "var" | "let" => Some("there are no global variables: use a function"),
+                "var" | "let" | "const" => {
+                    Some("there are no global variables; a constant starts with `val`")
+                }
                 "import" | "include" | "use" => Some("a file is included with `open \"file.lx\"`"),
                 ";" => Some("no `;` follows a top-level item"),
                 "}" => Some("this `}` closes nothing"),
@@ -48,7 +56,8 @@ impl Parser<'_> {
             };
             let keywords = ["def", "effect", "exceptional", "type", "open", "open_c_header"];
             let hint = hint.map(str::to_owned).or(did_you_mean(self.slice(self.span()), keywords));
-            let error = self.unexpected("`def`, `effect`, `type` or `open`").maybe_hint(hint);
+            let error =
+                self.unexpected("`def`, `val`, `effect`, `type` or `open`").maybe_hint(hint);
             return Err(self.fail(error));
         }
         Ok(())
@@ -65,17 +74,36 @@ impl Parser<'_> {
         Ok(Name { text, span })
     }
 
-    /// fundef = name type_params function
+    /// constant = "val" binder "=" expr ";"?
+    fn constant(&mut self) -> Parsed<Definition> {
+        let Binder { name, annotation: result } = self.binder()?;
+        self.expect_in(Kind::Equals, "val x = …")?;
+        let (type_params, captures, brackets, params) = Default::default();
+        let function =
+            Function { type_params, captures, brackets, params, result, body: self.expr()? };
+        self.eat(Kind::Semicolon);
+        Ok(Definition { name, function, is_constant: true })
+    }
+
+    /// fundef = name type_params angled_captures? function
+    ///
+    /// `<h>` is read as type parameters. The resolver knows the spelling, and so whether it is.
     pub(super) fn fundef(&mut self) -> Parsed<Definition> {
         let name = self.name()?;
-        let type_params = self.type_params()?;
-        Ok(Definition { name, function: Function { type_params, ..self.function()? } })
+        let has_captures = self
+            .past_captures(0)
+            .is_some_and(|end| end == 2 || (0..end).any(|at| self.peek(at) == Kind::Semicolon));
+        let type_params = if has_captures { Vec::new() } else { self.type_params()? };
+        let captures = if self.is(Kind::Less) { self.angled_captures()? } else { Vec::new() };
+        let function = Function { type_params, ..self.function(captures)? };
+        Ok(Definition { name, function, is_constant: false })
     }
 
     /// function = bracket_params "(" binder*, ")" (":" type)? block
-    pub(super) fn function(&mut self) -> Parsed<Function> {
+    pub(super) fn function(&mut self, captures: Vec<Name>) -> Parsed<Function> {
         Ok(Function {
             type_params: Vec::new(),
+            captures,
             brackets: self.bracket_params()?,
             params: self.parenthesized(Self::binder)?,
             result: self.annotation()?,
@@ -102,9 +130,13 @@ impl Parser<'_> {
         Ok(Effect { name, exceptional, type_params, operations })
     }
 
-    /// operation = "dcl" name (type_params ":" type)?
+    /// operation = "dcl"? name (type_params ":" type)?
     fn operation(&mut self) -> Parsed<Operation> {
-        if !self.eat(Kind::Dcl) {
+        if self.eat(Kind::Dcl) {
+            self.signs.own = true;
+        } else if self.is(Kind::Name) {
+            self.signs.published = true;
+        } else {
             return Err(self.expected_in("`dcl` or `}`", "effect State { dcl get dcl put }"));
         }
         let (name, type_params) = (self.name()?, self.type_params()?);
@@ -128,18 +160,17 @@ impl Parser<'_> {
         Ok(TypeDefinition { name, type_params, variable, constructors })
     }
 
-    /// ctor = Name ("of" name ("*" name)* | "(" type*, ")")?
+    /// ctor = Name ("of" type ("*" type)* | "(" type*, ")")?
     fn ctor(&mut self) -> Parsed<Constructor> {
         let name = self.capital_name()?;
-        let mut fields = Vec::new();
-        if self.is(Kind::LeftParen) {
-            fields = self.parenthesized(|parser| parser.type_().map(Some))?;
-        } else if self.eat(Kind::Of) {
-            while fields.is_empty() || self.eat(Kind::Star) {
-                self.name()?;
-                fields.push(None);
-            }
+        let (mut fields, has_of) = (Vec::new(), self.eat(Kind::Of));
+        while has_of && (fields.is_empty() || self.eat(Kind::Star)) {
+            fields.push(self.type_()?);
         }
-        Ok(Constructor { name, fields })
+        if !has_of && self.is(Kind::LeftParen) {
+            self.signs.own = true;
+            fields = self.parenthesized(Self::type_)?;
+        }
+        Ok(Constructor { name, fields, has_of })
     }
 }

@@ -5,11 +5,12 @@ mod expression;
 mod handler;
 mod item;
 mod pattern;
+mod published;
 mod recovery;
 mod sequence;
 mod types;
 
-use super::ast::{Expr, ExprKind, File, Name};
+use super::ast::{Expr, ExprKind, File, Name, Signs};
 use super::lexer::{Kind, Token, tokenize};
 use crate::diagnostic::{Diagnostic, Diagnostics};
 use crate::limits;
@@ -31,6 +32,8 @@ pub fn parse(
         depth: 0,
         deepest: 0,
         item_is_lost: false,
+        signs: Signs::default(),
+        is_arrow_taken: false,
         diagnostics,
     }
     .file()
@@ -52,6 +55,9 @@ struct Parser<'a> {
     deepest: usize,
     /// Recovery inside the current item has been given up.
     item_is_lost: bool,
+    signs: Signs,
+    /// In the argument of `cont <> a -> b`, where `(a) -> b` is no function type.
+    is_arrow_taken: bool,
     diagnostics: &'a mut Diagnostics,
 }
 
@@ -83,6 +89,12 @@ impl<'a> Parser<'a> {
     /// Tests for a contextual keyword.
     fn is_word(&self, ahead: usize, word: &str) -> bool {
         self.peek(ahead) == Kind::Name && self.slice(self.token(ahead).span) == word
+    }
+
+    /// Whether nothing comes between the token that is `ahead` and the one before it.
+    fn is_adjacent(&self, ahead: usize) -> bool {
+        let before = if ahead == 0 { self.previous() } else { self.token(ahead - 1) };
+        before.span.end == self.token(ahead).span.start
     }
 
     fn advance(&mut self) -> Span {
@@ -169,7 +181,7 @@ impl<'a> Parser<'a> {
     }
 
     fn node(&self, start: Span, kind: ExprKind) -> Expr {
-        Expr { kind, span: self.since(start) }
+        Expr { kind, span: self.since(start), type_args: Vec::new() }
     }
 
     /// Parses one level further down the tree. Every cycle in the grammar passes through here.

@@ -1,7 +1,7 @@
 //! `match` and its patterns.
 
 use super::{Parsed, Parser};
-use crate::syntax::ast::{ExprKind, Pattern, PatternKind};
+use crate::syntax::ast::{ExprKind, Name, Pattern, PatternKind};
 use crate::syntax::lexer::Kind;
 
 const MATCH: &str = "match x with | Some(y) -> { … } | None -> { … }";
@@ -25,7 +25,7 @@ impl Parser<'_> {
         Ok(ExprKind::Match { subject, arms })
     }
 
-    /// pattern = "_" | name | literal | Name ("(" pattern*, ")")?
+    /// pattern = "_" | name | literal | Name ("(" pattern*, ")")? | "[" pattern*, "]"
     fn pattern(&mut self) -> Parsed<Pattern> {
         let start = self.span();
         let kind = if self.eat_word("_") {
@@ -39,13 +39,29 @@ impl Parser<'_> {
                 fields = self.parenthesized(|parser| parser.nested(Self::pattern))?;
             }
             PatternKind::Construct(name, fields)
+        } else if self.is(Kind::LeftBracket) {
+            return self.list_pattern();
         } else if let Some(literal) = self.literal() {
             PatternKind::Literal(literal)
         } else {
-            let hint =
-                "a pattern is a constructor, a name, `_`, an integer, a character or a boolean";
+            let hint = "a pattern is a constructor, a list, a name, `_`, an integer, a character or a boolean";
             return Err(self.fail(self.unexpected("a pattern").hint(hint)));
         };
         Ok(Pattern { kind, span: self.since(start) })
+    }
+
+    /// `[a, b]` is `Cons(a, Cons(b, Nil))`.
+    fn list_pattern(&mut self) -> Parsed<Pattern> {
+        let start = self.span();
+        let item = |parser: &mut Self| parser.link().and_then(|()| parser.nested(Self::pattern));
+        let items =
+            self.chain(|parser| parser.list(Kind::LeftBracket, Kind::RightBracket, item))?;
+        let span = self.since(start);
+        let construct = |text: &str, fields| Pattern {
+            kind: PatternKind::Construct(Name { text: text.to_owned(), span }, fields),
+            span,
+        };
+        let end = construct("Nil", Vec::new());
+        Ok(items.into_iter().rfold(end, |tail, head| construct("Cons", vec![head, tail])))
     }
 }

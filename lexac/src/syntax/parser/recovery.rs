@@ -57,8 +57,8 @@ impl Parser<'_> {
             ("let" | "const" | "int" | "auto", Kind::Name) => "bind a name with `val x = …;`",
             ("return", _) => "there is no `return`: a block's value is its last expression",
             ("while" | "for", _) => "there are no loops: use `rec def` and a tail call",
-            ("0", Kind::Name) if self.previous().span.end == self.span().start => {
-                "numbers are written in decimal"
+            ("0", Kind::Name) if self.is_adjacent(0) => {
+                "numbers are decimal, or hexadecimal after `0x`"
             }
             (_, Kind::Equals) => "compare with `==`, and assign with `:=`",
             (_, Kind::Dot) => "an operation is raised with `raise handler.operation(…)`",

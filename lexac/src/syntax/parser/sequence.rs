@@ -1,6 +1,6 @@
 //! Blocks and sequences, which are read by a loop however long they are.
 
-use super::{Parsed, Parser, Reported};
+use super::{Parsed, Parser};
 use crate::diagnostic::Diagnostic;
 use crate::syntax::ast::{Expr, ExprKind, Statement, Var};
 use crate::syntax::lexer::Kind;
@@ -27,7 +27,7 @@ impl Parser<'_> {
         }
     }
 
-    /// seq = declaration ";" seq | expr (";" seq)?
+    /// seq = declaration ";" seq | expr (";" seq?)?
     pub(super) fn seq(&mut self) -> Parsed<Expr> {
         let start = self.span();
         let mut statements = Vec::new();
@@ -35,9 +35,16 @@ impl Parser<'_> {
             if self.starts_declaration() {
                 statements.push(self.declaration()?);
                 self.end_declaration()?;
+                if self.is_at_end_of_sequence() {
+                    let message = "expected an expression after this `;`";
+                    let hint = "add the expression that gives the sequence its value, such as `0`";
+                    return Err(
+                        self.fail(Diagnostic::error(self.previous().span, message).hint(hint))
+                    );
+                }
             } else {
                 let expr = self.expr()?;
-                if !self.eat(Kind::Semicolon) {
+                if !self.eat(Kind::Semicolon) || self.is_at_end_of_sequence() {
                     if statements.is_empty() {
                         return Ok(expr);
                     }
@@ -45,19 +52,11 @@ impl Parser<'_> {
                 }
                 statements.push(Statement::Expr(expr));
             }
-            if matches!(self.peek(0), Kind::RightBrace | Kind::RightParen | Kind::Else) {
-                return Err(self.ends_without_value(statements.last()));
-            }
         }
     }
 
-    fn ends_without_value(&mut self, last: Option<&Statement>) -> Reported {
-        let hint = match last {
-            Some(Statement::Expr(_)) => "`;` goes between expressions: remove this one",
-            _ => "add the expression that gives the sequence its value, such as `0`",
-        };
-        let message = "expected an expression after this `;`";
-        self.fail(Diagnostic::error(self.previous().span, message).hint(hint))
+    fn is_at_end_of_sequence(&self) -> bool {
+        matches!(self.peek(0), Kind::RightBrace | Kind::RightParen | Kind::Else)
     }
 
     pub(super) fn starts_declaration(&self) -> bool {
@@ -94,6 +93,7 @@ impl Parser<'_> {
     /// var = "var" binder ("in" name)? "=" expr
     pub(super) fn var(&mut self) -> Parsed<Var> {
         self.advance();
+        self.signs.is_extended = true;
         let binder = self.binder()?;
         let region = if self.eat_word("in") { Some(self.name()?) } else { None };
         if !self.eat(Kind::Equals) {

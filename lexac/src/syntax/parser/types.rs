@@ -10,13 +10,50 @@ impl Parser<'_> {
         if self.eat(Kind::Colon) { self.type_().map(Some) } else { Ok(None) }
     }
 
-    /// type = captures? shape
+    /// type = published_type | "(" type ")" | captures? shape
     pub(super) fn type_(&mut self) -> Parsed<Type> {
         self.nested(|parser| {
+            if let Some(ty) = parser.published_type()? {
+                return Ok(ty);
+            }
             let start = parser.span();
+            if parser.is(Kind::LeftParen) {
+                return parser.function_or_group();
+            }
+            parser.signs.own |= parser.is(Kind::LeftBrace);
             let captures = if parser.is(Kind::LeftBrace) { Some(parser.captures()?) } else { None };
             Ok(Type { captures, kind: parser.shape()?, span: parser.since(start) })
         })
+    }
+
+    fn function_or_group(&mut self) -> Parsed<Type> {
+        let start = self.span();
+        let mut params = self.parameter_types()?;
+        if params.len() == 1 && (self.is_arrow_taken || !self.is(Kind::Arrow)) {
+            self.signs.published = true;
+            return Ok(params.remove(0));
+        }
+        let kind = self.function_result(Vec::new(), params)?;
+        Ok(Type { captures: None, kind, span: self.since(start) })
+    }
+
+    /// function_type = bracket_params "(" type*, ")" "->" type
+    pub(super) fn function_type(&mut self) -> Parsed<TypeKind> {
+        let (brackets, params) = (self.bracket_params()?, self.parameter_types()?);
+        self.function_result(brackets, params)
+    }
+
+    fn parameter_types(&mut self) -> Parsed<Vec<Type>> {
+        self.with_arrow_taken(false, |parser| parser.parenthesized(Self::type_))
+    }
+
+    fn function_result(
+        &mut self,
+        brackets: Vec<BracketParam>,
+        params: Vec<Type>,
+    ) -> Parsed<TypeKind> {
+        self.expect_in(Kind::Arrow, "(int, int) -> int")?;
+        Ok(TypeKind::Function { brackets, params, result: Box::new(self.type_()?) })
     }
 
     /// captures = "{" name*, "}"
@@ -24,8 +61,7 @@ impl Parser<'_> {
         self.list(Kind::LeftBrace, Kind::RightBrace, Self::name)
     }
 
-    /// shape = (name | ~name) type_args | effect_type | bracket_params "(" type*, ")" "->" type
-    ///       | "cont" "(" type ")" "->" type
+    /// shape = (name | ~name) type_args | effect_type | function_type | "cont" "(" type ")" "->" type
     fn shape(&mut self) -> Parsed<TypeKind> {
         match self.peek(0) {
             Kind::Name if self.is_word(0, "cont") && self.peek(1) == Kind::LeftParen => {
@@ -37,15 +73,16 @@ impl Parser<'_> {
             }
             kind @ (Kind::Name | Kind::Primitive) => {
                 let name = self.name_of_kind(kind)?;
-                Ok(TypeKind::Named(Applied { name, args: self.angled(Self::type_)? }))
+                self.signs.names_unit |= name.text == "unit";
+                self.signs.own |= self.is(Kind::Less);
+                let args = match self.is_at_colons() {
+                    true => self.after_colons(Self::type_)?,
+                    false => self.angled(Self::type_)?,
+                };
+                Ok(TypeKind::Named(Applied { name, args }))
             }
             Kind::CapitalName => Ok(TypeKind::Handler(self.effect_type()?)),
-            Kind::LeftParen | Kind::LeftBracket => {
-                let brackets = self.bracket_params()?;
-                let params = self.parenthesized(Self::type_)?;
-                self.expect_in(Kind::Arrow, "(int, int) -> int")?;
-                Ok(TypeKind::Function { brackets, params, result: Box::new(self.type_()?) })
-            }
+            Kind::LeftParen | Kind::LeftBracket => self.function_type(),
             _ => Err(self.expected("a type")),
         }
     }
@@ -56,17 +93,22 @@ impl Parser<'_> {
         Ok(Applied { name: self.capital_name()?, args: self.angled(Self::type_)? })
     }
 
-    /// type_params = ("<" name ("," name)* ">")?
+    /// type_params = ("<" name ("," name)* ">" | "::" "[" 'a*, "]")?
     pub(super) fn type_params(&mut self) -> Parsed<Vec<Name>> {
-        self.angled(Self::name)
+        if self.is_at_colons() {
+            self.after_colons(Self::type_variable)
+        } else {
+            self.angled(Self::name)
+        }
     }
 
-    /// bracket_params = ("[" (name (":" effect_type)?)*, "]")?
+    /// bracket_params = ("[" param*, (";" param*,)? "]")?
+    /// param = name (":" effect_type)?
     pub(super) fn bracket_params(&mut self) -> Parsed<Vec<BracketParam>> {
         if !self.is(Kind::LeftBracket) {
             return Ok(Vec::new());
         }
-        self.list(Kind::LeftBracket, Kind::RightBracket, |parser| {
+        self.list_with_semicolon(Kind::LeftBracket, Kind::RightBracket, |parser| {
             let name = parser.name()?;
             let effect = if parser.eat(Kind::Colon) { Some(parser.effect_type()?) } else { None };
             Ok(BracketParam { name, effect })

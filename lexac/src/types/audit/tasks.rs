@@ -83,7 +83,7 @@ impl Checker<'_> {
 
     /// A program's own handler of `Async` is not one: it is checked as any other is.
     fn may_be_scheduler(&self, log: &super::Log, name: LocalId) -> bool {
-        let is_async = |effect| self.annotations.spawn.is_some_and(|(id, _)| id == effect);
+        let is_async = |effect| self.annotations.spawns.iter().any(|it| it.0 == effect);
         let is_parameter = !log.handlers.is_label(name) && !self.storage.contains_key(&name);
         is_parameter
             && self.types.get(&name).is_none_or(

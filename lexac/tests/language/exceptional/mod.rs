@@ -7,6 +7,7 @@ mod main_path;
 mod random;
 mod reentry;
 mod scope;
+mod spelling;
 
 fn without_exceptional(text: &str) -> String {
     text.replace("exceptional effect", "effect")

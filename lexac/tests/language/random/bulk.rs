@@ -65,7 +65,7 @@ impl Batch {
             let alone = Scratch::new("program.lx", &text);
             let outcome =
                 Outcome::of(limited(1, tested_lexac()).arg("eval").arg(&alone.path).arg("0"));
-            let cause = outcome.stderr.lines().last().unwrap_or_default();
+            let cause = outcome.cause();
             match outcome.status {
                 Some(0) => programs.push((program, outcome.stdout)),
                 Some(124) => {}

@@ -49,7 +49,7 @@ fn is_misuse(error: &str) -> bool {
 fn judge(scenario: &Scenario) -> Verdict {
     let source = Scratch::new("scenario.lx", &program(&[scenario]));
     let outcome = Outcome::of(limited(1, tested_lexac()).arg("eval").arg(&source.path).arg("0"));
-    let cause = outcome.stderr.lines().last().unwrap_or_default();
+    let cause = outcome.cause();
     match outcome.status {
         Some(0) => Verdict::Prints(outcome.stdout),
         Some(1) if !outcome.stdout.is_empty() && is_misuse(cause) => {

@@ -15,7 +15,7 @@ use crate::primitive::Primitive;
 bitflags! {
     #[derive(Clone, Copy, Default, PartialEq)]
     pub struct May: u8 {
-        /// A raise, resume, discard or `par`.
+        /// A raise, resume, discard or `par`, or an error that could be caught.
         const TRANSFER = 1;
         /// Use a variable of which there can be several copies.
         const USE_COPY = 1 << 1;
@@ -142,8 +142,10 @@ impl Effects {
             };
         });
         let mut of_steps = vec![May::empty(); program.locals.len()];
+        let on_error = if program.catchers().is_empty() { May::empty() } else { May::TRANSFER };
         program.visit(|unit, step| {
             of_steps[step.target.index()] = own_effects(program, step, &has_copies);
+            of_steps[step.target.index()].extend(step.can_fail().then_some(on_error));
             self.may[unit] |= of_steps[step.target.index()];
         });
         for (id, _) in program.clauses().filter(|(_, clause)| clause.kind == Kind::MultiShot) {
@@ -252,9 +254,11 @@ fn own_effects(program: &Program, step: &Step, has_copies: &[bool]) -> May {
         Op::Construct { .. } if step.args.is_empty() => May::empty(),
         Op::Construct { .. } | Op::NewRef | Op::Functions(_) => May::ALLOCATE,
         Op::Primitive(ListNode | TreeNode | QueueMake | QueueEnq | ArrayPush) => May::ALLOCATE,
+        Op::Primitive(FormatInt | FormatFloat | BuilderMake | BuilderAddChar) => May::ALLOCATE,
         Op::Primitive(
             ListRange | ListAppend | ArrayMake | ArrayMakeInit | StringMake | StringSubStr
-            | StrConcat,
+            | StrConcat | Argument | Environment | ReadLine | ReadInput | ReadFile | BuilderAdd
+            | BuilderString,
         ) => May::ALLOCATE | May::ALLOCATE_MUCH,
         _ => May::empty(),
     }

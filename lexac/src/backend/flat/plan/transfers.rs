@@ -7,7 +7,9 @@ use crate::backend::flat::analyses::Facts;
 use crate::backend::flat::analyses::effects::{Inside, May};
 use crate::backend::flat::analyses::flow::Value;
 use crate::backend::flat::analyses::tail_calls::tails;
-use crate::backend::flat::{Atom, Clause, ClauseId, Kind, Op, Program, Shape, Step, UnitId};
+use crate::backend::flat::{
+    Atom, Clause, ClauseId, Kind, Op, Program, Shape, SiteId, Step, UnitId,
+};
 use crate::ir::LocalId;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,6 +60,7 @@ pub struct Transfers {
     pub at_base: HashSet<Value>,
     /// By operation: the most parameters that a clause for it has.
     pub arities: Vec<usize>,
+    pub catchers: Vec<SiteId>,
 }
 
 impl Transfers {
@@ -103,6 +106,7 @@ impl Transfers {
             let count = if are_apart { 1 } else { site.handlers.len() };
             at_base.extend(handlers().take(count).filter(|_| site.shape == Shape::Segment));
         }
+        let catchers = program.catchers();
         let mut arities = vec![0; program.operations.len()];
         let mut routes = vec![Vec::new(); program.sites.len()];
         for (id, clause) in program.clauses() {
@@ -113,9 +117,12 @@ impl Transfers {
             let meets_cleanup = clause.kind == Kind::Abort
                 && during[id.0].contains(May::ENTER_TRY)
                 && program.sites[id.0].shape != Shape::Scoped;
-            // In a branch, another thread could find the continuation before it is suspended.
-            let must_wait =
-                meets_cleanup || clause.kind.captures() && around.contains(Inside::BRANCH);
+            // In a branch, another thread could find the continuation before it is suspended. And
+            // the body must not catch an error of the clause's.
+            let must_wait = meets_cleanup
+                || clause.kind.captures() && around.contains(Inside::BRANCH)
+                || !catchers.is_empty()
+                    && clause.unit.is_some_and(|it| program.units[it].body.any(Step::can_fail));
             let resumes_itself = |step: &Step| {
                 matches!(step.op, Op::Resume { .. }) && step.args[0].local() == clause.continuation
             };
@@ -138,7 +145,7 @@ impl Transfers {
                     .is_some_and(|unit| program.units[unit].body.any(resumes_itself)),
             });
         }
-        Transfers { routes, dispatch, resumed, tabled, at_base, arities }
+        Transfers { routes, dispatch, resumed, tabled, at_base, arities, catchers }
     }
 
     pub fn route(&self, (site, index): ClauseId) -> Route {

@@ -50,7 +50,10 @@ fn strings_of(primitive: Primitive) -> (usize, bool) {
         StringSubStr => (1, true),
         StrConcat => (2, true),
         Error | StrPrint | StringLen | Strlen | StringCharAt | StrCharAt => (1, false),
-        StrEq | Strcmp => (2, false),
+        Measure | Hash | PrintError | ParseFloat => (1, false),
+        StrEq | Strcmp | FindPart | BuilderAdd => (2, false),
+        FormatInt | FormatFloat | BuilderString | ReadLine | ReadInput => (0, true),
+        ReadFile => (1, true),
         _ => (0, false),
     }
 }

@@ -49,7 +49,10 @@ impl Inliner<'_> {
         let args = new.args[first..].to_vec();
         let is_unrolled = self.old.unrolled.contains(&old.target) || self.is_under_way(function);
         if !is_unrolled && new.hopper().is_none() && self.takes_inlining(old, function, &args) {
-            return self.inline(function, &args);
+            let outer = self.call.replace((new.span, new.callers));
+            let value = self.inline(function, &args);
+            self.call = outer;
+            return value;
         }
         if let Some((copy, others)) = self.copy_for(old, function, &args, !is_unrolled) {
             let hopper = new.hopper().cloned().unwrap_or_default();

@@ -15,9 +15,11 @@ use std::mem;
 use std::rc::Rc;
 
 use crate::backend::flat::{
-    Atom, Block, Clause, Handler, Hop, Kind, Op, Program, Role, Site, SiteId, Step, Unit, UnitId,
+    Atom, Block, Callers, Clause, Handler, Hop, Kind, Op, Program, Role, Site, SiteId, Step, Unit,
+    UnitId,
 };
 use crate::ir::{ConstructorId, LocalId, OperationId};
+use crate::source::Span;
 use summary::Summary;
 
 /// In steps. Each time that the pass runs, it may copy this much for a top-level function, and a
@@ -97,6 +99,8 @@ struct Inliner<'p> {
     budgets: HashMap<GroupId, usize>,
     budget: usize,
     place: Place,
+    /// The call whose callee is being spliced in, with its own callers.
+    call: Option<(Span, Callers)>,
     steps: Vec<Step>,
     /// The steps so far of the function that is being written.
     written: usize,
@@ -120,6 +124,7 @@ pub fn run(program: &mut Program) {
         jobs: Vec::new(),
         budgets: HashMap::new(),
         place: Place::default(),
+        call: None,
         steps: Vec::new(),
         written: 0,
     };
@@ -269,7 +274,7 @@ impl Inliner<'_> {
         self.groups.len() - 1
     }
 
-    fn place_group(&mut self, group: GroupId, span: crate::source::Span) {
+    fn place_group(&mut self, group: GroupId, span: Span) {
         let step = self.new.step(Op::Functions(Vec::new()), Vec::new(), span);
         self.group_steps.insert(step.target, group);
         self.steps.push(step);
@@ -338,6 +343,8 @@ impl Inliner<'_> {
             self.rename(step.target)
         };
         let mut new = Step::new(target, step.op.clone(), args, step.span);
+        new.callers =
+            self.call.as_ref().map_or_else(|| step.callers.clone(), |it| step.callers.within(it));
         match &mut new.op {
             Op::Binary(op) => {
                 if let Some(word) = folding::binary(*op, &new.args) {
@@ -415,12 +422,11 @@ impl Inliner<'_> {
         let clauses = old.clauses.iter().map(|clause| {
             let params = self.rename_all(&clause.params);
             let continuation = clause.continuation.map(|k| self.rename(k));
-            Clause {
-                params,
-                continuation,
-                unit: self.part(clause.unit, Self::splice),
-                ..clause.clone()
-            }
+            // Only an abort is sure to run under the calls that led to the `handle`.
+            let call = self.call.take_if(|_| clause.kind != Kind::Abort);
+            let unit = self.part(clause.unit, Self::splice);
+            self.call = call.or(self.call.take());
+            Clause { params, continuation, unit, ..clause.clone() }
         });
         let site =
             Site { handlers, clauses: clauses.collect(), body: new_body, cleanup, ..old.clone() };
