@@ -9,9 +9,9 @@
 
 enum { FIRST_READ = 4096 };
 
-/* glibc has it from 2.32. */
+/* glibc has it from 2.32, and older headers do not declare it. */
 #pragma weak strerrorname_np
-const char *strerrorname_np(int error);
+const char *strerrorname_np(int error); // NOLINT(readability-redundant-declaration)
 
 LEXA_PRIMITIVE1(errorName, error) {
     const char *name = strerrorname_np ? strerrorname_np((int)-error) : NULL;
