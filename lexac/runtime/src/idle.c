@@ -7,7 +7,7 @@
 
 enum {
     /* So many stacks are never packed. The limit grows with each continuation that is needed again
-     * soon, and stays under what Linux can map without MADV_GUARD_INSTALL. */
+     * soon or cannot move, and stays under what Linux can map without MADV_GUARD_INSTALL. */
     LEAST_LIMIT = 4 << 10,
     MOST_LIMIT = 20 << 10,
     /* A pass comes when the stacks have grown by this fraction of the limit. */
@@ -43,10 +43,20 @@ typedef struct {
     size_t stacks, bytes;
 } savings;
 
-static void pack(trek_segment *outermost, lexa_idleness *idleness, savings *saved) {
-    if (outermost->hooks & TREK_PACKED) return;
+static bool raise_limit(void) {
+    if (atomic_load_explicit(&limit, memory_order_relaxed) >= MOST_LIMIT) return false;
+    atomic_fetch_add_explicit(&limit, 1, memory_order_relaxed);
+    return true;
+}
+
+/* False if a later pass should look at the chain again. */
+static bool pack(trek_segment *outermost, lexa_idleness *idleness, savings *saved) {
+    if (outermost->hooks & TREK_PACKED) return true;
     bool can_move = trek_segment_can_move(outermost);
-    if (!can_move && idleness->returns >= MOST_RETURNS && !lexa_is_stressed) return;
+    if (!can_move && !lexa_is_stressed) {
+        if (idleness->returns >= MOST_RETURNS) return true;
+        if (raise_limit()) return false;
+    }
     for (const trek_segment *segment = outermost->leaf; segment; segment = segment->parent) {
         saved->stacks++;
         saved->bytes += LEXA_HEADER_COST + segment->top - segment->sp;
@@ -54,6 +64,7 @@ static void pack(trek_segment *outermost, lexa_idleness *idleness, savings *save
     trek_segment_pack(outermost, can_move);
     outermost->owner |= LEXA_OWNER_IS_PACKED;
     idleness->packed_after = atomic_fetch_add_explicit(&packed, 1, memory_order_relaxed);
+    return true;
 }
 
 static void pass_over(lexa_mutator *mutator, size_t excess, savings *saved) {
@@ -65,12 +76,9 @@ static void pass_over(lexa_mutator *mutator, size_t excess, savings *saved) {
         lexa_idleness *idleness = &token->idleness;
         bool is_idle = idleness->seen == segment->owner || lexa_is_stressed;
         idleness->seen = segment->owner;
-        if (is_idle && saved->stacks < excess && lexa_is_suspended(segment)) {
-            idleness->is_listed = false;
-            pack(segment, idleness, saved);
-        } else {
-            mutator->watched[kept++] = segment;
-        }
+        bool is_due = is_idle && saved->stacks < excess && lexa_is_suspended(segment);
+        if (is_due && pack(segment, idleness, saved)) idleness->is_listed = false;
+        else mutator->watched[kept++] = segment;
     }
     mutator->watched_count = kept;
 }
@@ -103,7 +111,6 @@ void lexa_wake(lexa_word k, lexa_where where) {
     /* A single visit to each says nothing of whether they are in use. */
     bool is_regretted = idleness->returns && since < MOST_LIMIT - LEAST_LIMIT;
     if (idleness->returns < MOST_RETURNS) idleness->returns++;
-    if (is_regretted && atomic_load_explicit(&limit, memory_order_relaxed) < MOST_LIMIT)
-        atomic_fetch_add_explicit(&limit, 1, memory_order_relaxed);
+    if (is_regretted) raise_limit();
     lexa_watch_for_idleness(token);
 }
