@@ -405,6 +405,9 @@ void trek_rethrow(void*, trek_word exception) __attribute__((__noreturn__));
 // For C++ in a plug-in, whose runtime may have been loaded after the library, or out of its sight.
 void trek_seek_cxx_runtime(void);
 
+// For an abort to a handler that was installed while the thread had no exception.
+void trek_end_exceptions(void);
+
 // The first boundary from `least` to `most`, outside the call that goes on at `return_address`
 // with the stack pointer `sp`.
 struct trek_cut trek_frames_cut(uintptr_t return_address,

@@ -28,6 +28,12 @@ TREK_INLINE void trek_before_handle(void) {
 #endif
 }
 
+/* Whether the thread is handling or throwing a C++ exception. */
+TREK_INLINE bool trek_has_exceptions(const trek_thread *thread) {
+    const trek_exceptions *exceptions = thread->exceptions;
+    return exceptions && (exceptions->caught | exceptions->uncaught);
+}
+
 /* A thread's own stack is never copied, so a handler there is just its frame's address, and the
  * compiler can see through a raise to it. */
 TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_clause *clauses,
@@ -41,7 +47,7 @@ TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_c
     trek_thread *thread = trek_thread_get();
     bool can_abort = kinds & 1U << TREK_KIND_ABORT;
     trek_segment *root = can_abort ? thread->plain_root : thread->root;
-    if (thread->current != root || (can_abort && !root)) {
+    if (thread->current != root || (can_abort && (!root || trek_has_exceptions(thread)))) {
         /* The library gets a copy, so that the table does not escape either. */
         __builtin_memcpy(spare, clauses, count * sizeof *spare);
         return trek_handle(body, env, spare, count);
@@ -56,6 +62,7 @@ TREK_INLINE trek_word trek_inline_handle(trek_body body, void *env, const trek_c
         trek_switch_guard((uintptr_t)env, (uintptr_t)&own, &own.frame.landing, (uintptr_t)body);
     if (!outcome.code) return outcome.value;
     root->label_count = label_count;
+    if (TREK_UNLIKELY(trek_has_exceptions(thread))) trek_end_exceptions();
     trek_word value = ((trek_plain_clause)outcome.code)(env, outcome.value);
     uintptr_t tail = thread->tail;
     if (TREK_LIKELY(!tail)) return value;

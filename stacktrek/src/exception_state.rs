@@ -23,7 +23,6 @@ use crate::thread::Thread;
 pub fn watch(thread: &Thread, runtime: Option<&Runtime>) {
     let Some(runtime) = runtime.filter(|_| !crate::fatal::has_language_runtime()) else { return };
     thread.exceptions.set(runtime.exceptions().as_ptr());
-    thread.plain_root.set(None);
     thread.cache.add_hooks(hook::WATCHED);
     thread
         .current
@@ -90,6 +89,17 @@ impl Mark {
         let exceptions = runtime.exceptions();
         exceptions.set(Exceptions { uncaught: self.uncaught, ..exceptions.get() });
     }
+}
+
+/// For an abort to a handler that was installed while the thread had no exception.
+///
+/// # Safety
+/// The abort has landed.
+#[unsafe(no_mangle)]
+#[cold]
+pub unsafe extern "C" fn trek_end_exceptions() {
+    // SAFETY: every frame that began an exception has been left.
+    unsafe { Mark::default().go_back() }
 }
 
 impl Runtime {

@@ -231,6 +231,7 @@ fn c_and_rust_agree_on_every_signature() {
         "C-unwind" continuation::trek_resume_target(_, _);
         "C-unwind" exception::trek_rethrow(_, _);
         "C" exception_state::trek_seek_cxx_runtime();
+        "C" exception_state::trek_end_exceptions();
         "C" frames::trek_frames_cut(_, _, _, _);
         "C-unwind" handler::trek_handle(_, _, _, _);
         "C-unwind" handler::trek_raise(_, _, _);
