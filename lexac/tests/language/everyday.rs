@@ -60,7 +60,7 @@ fn arguments_streams_files_and_status() {
     let long = "x".repeat(10_000);
     let printed = format!(
         "-x||é f\na b\n<one>\n<>\n<{long}>\n{long}\nlast!\n1\nENOENT: No such file or directory\n\
-         EISDIR: Is a directory\nEILSEQ: Invalid or incomplete multibyte or wide character\n\
+         EISDIR: Is a directory\nEILSEQ: Not text: it has a NUL byte\n\
          ENOSPC: No space left on device\n"
     );
     program.check(
@@ -91,6 +91,7 @@ fn wordfreq() {
     program.write("text", text);
     program.check(&[], text, (counts, "", 0));
     program.check(&["text"], "", (counts, "", 0));
+    program.check(&[], &format!("\u{feff}{text}"), (counts, "", 0));
     program.check(&[], " \n", ("", "", 0));
     program.check(&["absent"], "", ("", "wordfreq: absent: No such file or directory\n", 1));
     program.check(&["a", "b"], "", ("", "usage: wordfreq [FILE]\n", 2));
@@ -121,6 +122,7 @@ fn json() {
 "#;
     program.check(&[], text, (pretty, "", 0));
     program.check(&[], pretty, (pretty, "", 0));
+    program.check(&[], &format!("\u{feff}{text}"), (pretty, "", 0));
     for (text, place) in [
         ("", "1, column 1"),
         ("[1,]", "1, column 4"),
