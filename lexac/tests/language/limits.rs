@@ -54,7 +54,7 @@ fn tail_calls_compiled() {
 fn tail_calls_compiled_while_stacks_move() {
     let executable = Executable::build(&test_program("tail_calls.lx"), OPTIMISED);
     // Enough rounds for each loop through a `handle` to use a quarter of its stack.
-    let mut command = limited(60, &executable.path);
+    let mut command = executable.limited(60);
     command.arg("40000").envs(MOVING.to_vec()).env("STACKTREK_STACK_SIZE", "4M");
     let outcome = Outcome::of(&mut command);
     assert_every_line_is("40000", "tail_calls.lx", &outcome);

@@ -126,6 +126,13 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
     limited(PATIENCE_SECONDS, program)
 }
 
+/// Evaluates a random program, for a second at most. So it is never emulated.
+pub fn eval_briefly(source: &Path) -> Outcome {
+    let is_emulated = std::env::var_os("LEXA_RUNNER").is_some();
+    let lexac = if is_emulated { env!("CARGO_BIN_EXE_lexac").into() } else { tested_lexac() };
+    Outcome::of(limited(1, lexac).arg("eval").arg(source).arg("0"))
+}
+
 pub fn eval(source: &Path, args: &[&str]) -> Outcome {
     Outcome::of(command(tested_lexac()).arg("eval").arg(source).args(args))
 }
@@ -169,11 +176,15 @@ impl Executable {
     }
 
     /// Under the emulator in `LEXA_RUNNER`, if that is set.
-    pub fn run(&self, args: &[&str], switches: Switches) -> Outcome {
+    pub fn limited(&self, seconds: u32) -> Command {
         let runner = std::env::var_os("LEXA_RUNNER");
-        let mut command = command(runner.as_deref().unwrap_or(self.path.as_ref()));
+        let mut command = limited(seconds, runner.as_deref().unwrap_or(self.path.as_ref()));
         command.args(runner.map(|_| &self.path));
-        Outcome::of(command.args(args).envs(switches.iter().copied()))
+        command
+    }
+
+    pub fn run(&self, args: &[&str], switches: Switches) -> Outcome {
+        Outcome::of(self.limited(PATIENCE_SECONDS).args(args).envs(switches.iter().copied()))
     }
 }
 

@@ -63,8 +63,7 @@ impl Batch {
             let program = generate();
             let text = source(&prelude, &[&program]);
             let alone = Scratch::new("program.lx", &text);
-            let outcome =
-                Outcome::of(limited(1, tested_lexac()).arg("eval").arg(&alone.path).arg("0"));
+            let outcome = eval_briefly(&alone.path);
             let cause = outcome.cause();
             match outcome.status {
                 Some(0) => programs.push((program, outcome.stdout)),

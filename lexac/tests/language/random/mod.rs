@@ -48,7 +48,7 @@ fn is_misuse(error: &str) -> bool {
 
 fn judge(scenario: &Scenario) -> Verdict {
     let source = Scratch::new("scenario.lx", &program(&[scenario]));
-    let outcome = Outcome::of(limited(1, tested_lexac()).arg("eval").arg(&source.path).arg("0"));
+    let outcome = eval_briefly(&source.path);
     let cause = outcome.cause();
     match outcome.status {
         Some(0) => Verdict::Prints(outcome.stdout),
@@ -68,7 +68,7 @@ fn disagreement(executable: &Executable, index: usize, verdict: &Verdict) -> Opt
         Verdict::TooLong | Verdict::Invalid(_) => return None,
     };
     EVERY_SWITCH.into_iter().find_map(|switches| {
-        let mut command = limited(20, &executable.path);
+        let mut command = executable.limited(20);
         let outcome = Outcome::of(command.arg(index.to_string()).envs(switches.iter().copied()));
         (outcome.stdout != *expected || outcome.status != Some(status)).then(|| {
             format!(
