@@ -42,9 +42,13 @@ lexa() {
     LEXA_TESTED=$work/lexac LEXA_RUNNER=$work/run LEXA_SEEDS=${LEXA_SEEDS:-0..1} \
         cargo test --workspace --test language -- cases_compiled_with shapes_of_continuations \
         random_programs a_walk_crosses a_remembered_walk
-    local program=lexac/tests/async_io/programs/tasks
-    "$work/lexac" -O1 -L "$sysroot/lib/aarch64-linux-gnu" $program.lx -o "$work/async"
-    "$work/run" "$work/async" | diff -u $program.out -
 }
 
-for part in ${1:-c rust lexa}; do $part; done
+async() {
+    local programs=lexac/tests/async_io/programs
+    "$work/lexac" -O1 -L "$sysroot/lib/aarch64-linux-gnu" $programs/tasks.lx $programs/probes.c \
+        -o "$work/async"
+    "$work/run" "$work/async" | diff -u $programs/tasks.out -
+}
+
+for part in ${1:-c rust lexa async}; do $part; done

@@ -129,7 +129,7 @@ pub fn command(program: impl AsRef<OsStr>) -> Command {
 /// Evaluates a random program, for a second at most. So it is never emulated.
 pub fn eval_briefly(source: &Path) -> Outcome {
     let is_emulated = std::env::var_os("LEXA_RUNNER").is_some();
-    let lexac = if is_emulated { env!("CARGO_BIN_EXE_lexac").into() } else { tested_lexac() };
+    let lexac = if is_emulated { LEXAC.into() } else { tested_lexac() };
     Outcome::of(limited(1, lexac).arg("eval").arg(source).arg("0"))
 }
 
