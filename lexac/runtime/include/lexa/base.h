@@ -115,9 +115,13 @@ TREK_INLINE bool lexa_is_address(lexa_word value) {
 bool lexa_is_readable(lexa_word value, size_t words);
 
 /* With a hidden index, the C compiler can derive no address but that of the word itself, which the
- * collector takes for a reference to the block. */
+ * collector takes for a reference to the block. At -O0 it derives none, and inlining a branch many
+ * times into one long sequence takes it quadratic time. */
 TREK_INLINE lexa_word *lexa_word_at(lexa_word block, lexa_word index) {
-    return LEXA_WORDS(block) + (__builtin_constant_p(index) ? index : lexa_opaque(index));
+#ifdef __OPTIMIZE__
+    if (!__builtin_constant_p(index)) index = lexa_opaque(index);
+#endif
+    return LEXA_WORDS(block) + index;
 }
 
 TREK_INLINE lexa_word *lexa_at(lexa_word block, lexa_word index, lexa_where where) {
